@@ -1,0 +1,19 @@
+"""Compute market equilibria. Build a market, then call :func:`solve`."""
+
+from . import generators
+from ._markets import ExchangeMarket, FisherMarket
+from ._solution import Solution
+from ._solve import solve
+from ._utilities import CES, Leontief, Linear, NestedCES
+
+__all__ = [
+    "CES",
+    "ExchangeMarket",
+    "FisherMarket",
+    "Leontief",
+    "Linear",
+    "NestedCES",
+    "Solution",
+    "generators",
+    "solve",
+]

@@ -1,0 +1,183 @@
+"""Turn what users pass into checked arrays of our own, and keep the names that came with it."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Matrix: TypeAlias = Any  # a 2-D Array or a scipy.sparse.csr_array
+
+MAX_ENTRIES = 400_000_000  # stored numbers in one matrix: 3.2 GB
+
+
+class Axis(NamedTuple):
+    """The traders or the goods of a market. Unnamed ones are a ``range``."""
+
+    kind: str
+    names: Sequence[Hashable]
+
+    @property
+    def named(self) -> bool:
+        return not isinstance(self.names, range)
+
+    def label(self, position: Any) -> str:
+        return f"{self.kind} {self.names[int(position)]!r}"
+
+    def subset(self, positions: Indices) -> "Axis":
+        if not self.named:
+            return Axis(self.kind, range(len(positions)))
+        return Axis(self.kind, tuple(self.names[k] for k in positions))
+
+
+def as_matrix(data: Any, what: str) -> tuple[Matrix, Axis, Axis]:
+    """Copy a table of finite, non-negative numbers, with its traders and goods."""
+    matrix = data if sparse.issparse(data) or hasattr(data, "shape") else _as_array(data, what)
+    if len(matrix.shape) != 2 or 0 in matrix.shape:
+        raise ValueError(
+            f"{what} must be a table with a row for each trader and a column for each good, "
+            f"but its shape is {matrix.shape}"
+        )
+    m, n = matrix.shape
+    entries = max(matrix.nnz, m, n) if sparse.issparse(matrix) else m * n
+    if entries > MAX_ENTRIES:
+        raise ValueError(
+            f"{what} has {entries:,} entries, past the limit of {MAX_ENTRIES:,}; "
+            "if most are zero, pass a scipy.sparse matrix"
+        )
+    is_frame = hasattr(data, "columns")
+    traders = _axis("trader", data.index if is_frame else None, m, what)
+    goods = _axis("good", data.columns if is_frame else None, n, what)
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        matrix.data = _as_numbers(matrix.data, what, ())
+        if (bad := _first_bad(matrix.data)) is not None:
+            row = np.searchsorted(matrix.indptr, bad, side="right") - 1
+            place = f"{traders.label(row)} and {goods.label(matrix.indices[bad])}"
+            raise _bad_entry(what, place, matrix.data[bad])
+        return matrix, traders, goods
+    return _checked(matrix, what, (traders, goods)), traders, goods
+
+
+def as_vector(data: Any, what: str, axis: Axis) -> tuple[Array, Axis]:
+    """Copy finite, non-negative numbers, one for each name of ``axis``, in its order."""
+    names = list(data.keys()) if isinstance(data, Mapping) else None
+    if hasattr(data, "index") and hasattr(data, "dtype"):
+        names = data.index
+    values = _as_array(list(data.values()) if isinstance(data, Mapping) else data, what)
+    if values.ndim != 1:
+        raise ValueError(
+            f"{what} must hold one number for each {axis.kind}, but its shape is {values.shape}"
+        )
+    given = _axis(axis.kind, names, len(values), what)
+    order, axis = align(given, axis, what)
+    return _checked(values, what, (given,))[order], axis
+
+
+def align(given: Axis, known: Axis, what: str) -> tuple[Any, Axis]:
+    """Return the index that puts ``given`` in the order of ``known``, and the names to keep."""
+    if given.named and known.named and given.names != known.names:
+        position = {name: k for k, name in enumerate(given.names)}
+        expected = set(known.names)
+        faults = [f"lacks {known.kind} {x!r}" for x in known.names if x not in position][:1]
+        faults += [f"has an unknown {known.kind} {x!r}" for x in position if x not in expected][:1]
+        if faults:
+            raise ValueError(f"{what} {' and '.join(faults)}; use the same names in every table")
+        return np.array([position[name] for name in known.names]), known
+    if len(given.names) != len(known.names):
+        raise ValueError(
+            f"{what} covers {len(given.names)} {known.kind}s, "
+            f"but the market has {len(known.names)}: the shapes must match"
+        )
+    return slice(None), known if known.named else given
+
+
+def as_elasticities(sigma: Any, what: str, traders: Axis) -> Array:
+    """Return a positive, finite elasticity for each trader."""
+    advice = "use Leontief for an elasticity of 0 and Linear for an infinite one"
+    if isinstance(sigma, Mapping) or _as_array(sigma, what).ndim:
+        values, _ = as_vector(sigma, what, traders)
+        if not values.all():
+            raise ValueError(f"{what} of {traders.label(values.argmin())} is 0; {advice}")
+        return values
+    if not (is_number(np.asarray(sigma).item()) and 0 < sigma < np.inf):
+        raise ValueError(f"{what} must be a positive, finite number, not {sigma!r}; {advice}")
+    return np.full(len(traders.names), float(sigma))
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+
+
+def read_only(values: Matrix) -> Matrix:
+    """A view for users, through which a market cannot drift from what was computed for it."""
+    if sparse.issparse(values):
+        parts = (read_only(values.data), read_only(values.indices), read_only(values.indptr))
+        return sparse.csr_array(parts, shape=values.shape)
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def _axis(kind: str, index: Any, size: int, what: str) -> Axis:
+    names = () if index is None else tuple(index)
+    if index is None or (hasattr(index, "step") and names == tuple(range(size))):
+        return Axis(kind, range(size))
+    if len(set(names)) < size:
+        name = Counter(names).most_common(1)[0][0]
+        raise ValueError(f"{what} has a duplicate {kind} name {name!r}; names must differ")
+    return Axis(kind, names)
+
+
+def _as_array(data: Any, what: str) -> NDArray[Any]:
+    try:
+        return np.asarray(data)
+    except ValueError:
+        raise ValueError(f"the rows of {what} differ in length: the shapes must match") from None
+
+
+def _as_numbers(data: Any, what: str, axes: tuple[Axis, ...]) -> Array:
+    values = np.asarray(data)
+    if values.dtype.kind in "cmM":
+        raise ValueError(f"{what} must hold real numbers, not {values.dtype}")
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        for flat, value in enumerate(values.flat):
+            try:
+                float(value)
+            except (TypeError, ValueError, OverflowError):
+                raise _bad_entry(what, _place(flat, axes), repr(str(value))) from None
+        raise
+
+
+def _checked(data: Any, what: str, axes: tuple[Axis, ...]) -> Array:
+    values = _as_numbers(data, what, axes)
+    if (bad := _first_bad(values)) is not None:
+        raise _bad_entry(what, _place(bad, axes), values.flat[bad])
+    return values
+
+
+def _first_bad(values: Array) -> int | None:
+    # As unsigned integers, negative numbers and NaN sort above infinity: one pass finds all three.
+    if not values.size or values.view(np.uint64).max() < np.float64(np.inf).view(np.uint64):
+        return None
+    bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    return int(bad[0]) if bad.size else None
+
+
+def _place(flat: int, axes: tuple[Axis, ...]) -> str:
+    index = np.unravel_index(flat, [len(axis.names) for axis in axes])
+    return " and ".join(axis.label(k) for axis, k in zip(axes, index, strict=True))
+
+
+def _bad_entry(what: str, place: str, value: Any) -> ValueError:
+    return ValueError(
+        f"{what}: the entry for {place} is {value}; it must be a finite, non-negative number"
+    )

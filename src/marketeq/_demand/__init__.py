@@ -1,0 +1,1 @@
+"""Market demand and its Jacobian for the nested CES family: the one home of the formula."""

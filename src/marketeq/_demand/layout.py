@@ -1,0 +1,125 @@
+"""A market laid out in flat arrays, so that one compiled loop serves dense and sparse data."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, special
+
+from .._checks import Array, Indices, Matrix
+from .._utilities import Utility
+from .rows import Rows
+
+
+class Economy(NamedTuple):
+    wants: Rows  # the utility's base, a
+    weights: Array  # B = a^σ, entry by entry; empty if the traders' elasticities differ
+    power: Array
+    sigma_top: Array
+    sigma_bottom: Array
+    nest_count: int
+    nest_of_good: Indices
+    nest_offset: Array  # the price-free part of a segment's log share; -inf if nothing is wanted
+    wanted: NDArray[np.bool_]
+    owns: Rows  # one segment a trader; no values in a Fisher market
+    budgets: Array  # empty in an exchange market
+    supply: Array
+
+
+def lay_out(utility: Utility, endowments: Matrix | None, budgets: Array, supply: Array) -> Economy:
+    m, n = utility._base.shape
+    nest_count = int(utility._nests.max()) + 1
+    wants = _segments(utility._base, utility._nests)
+    sigma = utility._sigma_bottom
+    return Economy(
+        wants=wants,
+        weights=_weights(utility, wants) if sigma.min() == sigma.max() else np.empty(0),
+        power=utility._power,
+        sigma_top=utility._sigma_top,
+        sigma_bottom=sigma,
+        nest_count=nest_count,
+        nest_of_good=utility._nests,
+        nest_offset=_nest_offsets(utility, wants, nest_count),
+        wanted=wanted_goods(utility._base),
+        owns=_holdings(sparse.csr_array((m, n)) if endowments is None else endowments),
+        budgets=budgets,
+        supply=supply,
+    )
+
+
+def wanted_goods(base: Matrix) -> NDArray[np.bool_]:
+    if sparse.issparse(base):
+        return np.ones(base.shape[0]) @ base > 0
+    return np.ones(base.shape[1], dtype=bool) if base[0].all() else base.any(axis=0)
+
+
+def to_matrix(rows: Rows, values: Array, traders: int) -> Matrix:
+    """Put one value for each entry of ``rows`` back into a matrix."""
+    if not rows.columns.size:
+        return values.reshape(traders, rows.width)
+    starts = rows.starts[:: (rows.starts.size - 1) // traders].astype(np.int64)
+    matrix = sparse.csr_array(
+        (values, rows.columns.astype(np.int32), starts), (traders, rows.width)
+    )
+    return matrix.sorted_indices()
+
+
+def _holdings(endowments: Matrix) -> Rows:
+    # A diagonal endowment matrix would otherwise cost as much as a full one.
+    if not sparse.issparse(endowments):
+        sample = endowments[:: max(1, len(endowments) // 16)]
+        if np.count_nonzero(sample) < 0.1 * sample.size:
+            endowments = sparse.csr_array(endowments)
+    return _segments(endowments, np.zeros(endowments.shape[1], dtype=np.intp))
+
+
+def _segments(matrix: Matrix, nests: Indices) -> Rows:
+    m, n = matrix.shape
+    count = nests.max() + 1
+    in_order = bool((np.diff(nests) >= 0).all())
+    if in_order and not sparse.issparse(matrix):
+        starts = np.arange(m)[:, None] * n + np.searchsorted(nests, np.arange(count))
+        no_columns = np.empty(0, dtype=np.uint32)
+        return Rows(matrix.ravel(), np.append(starts, m * n).astype(np.uint64), no_columns, n)
+    matrix = sparse.csr_array(matrix)
+    values, columns, starts = matrix.data, matrix.indices, matrix.indptr
+    if count > 1:
+        segment = np.repeat(np.arange(m) * count, np.diff(starts)) + nests[columns]
+        starts = np.append(0, np.bincount(segment, minlength=m * count).cumsum())
+        if not in_order:
+            order = np.argsort(segment, kind="stable")
+            values, columns = values[order], columns[order]
+    return Rows(values, starts.astype(np.uint64), columns.astype(np.uint32), n)
+
+
+def _weights(utility: Utility, wants: Rows) -> Array:
+    """B, rescaled row by row (which leaves demand as it is) if it would leave the range."""
+    power, largest = float(utility._power[0]), utility._row_max
+    values = wants.values
+    if power * max(-np.log(largest.min()), np.log(largest.max())) > 20:
+        row_starts = wants.starts[:: (wants.starts.size - 1) // largest.size].astype(np.intp)
+        values = values / np.repeat(largest, np.diff(row_starts))
+    return values if power == 1 else values**power
+
+
+def _nest_offsets(utility: Utility, wants: Rows, nest_count: int) -> Array:
+    if nest_count == 1:
+        return np.zeros(utility._row_max.size)
+    totals = _segment_sums(wants, wants.values)
+    offsets = np.where(totals > 0, 0.0, -np.inf)
+    cobb_douglas = np.repeat(utility._sigma_bottom == 1, nest_count) & (totals > 0)
+    if cobb_douglas.any():
+        # Such a nest has the weight A = Σ a and the price index Π (p / θ)^θ, where θ = a / A.
+        top = np.repeat(utility._sigma_top, nest_count)[cobb_douglas]
+        total = totals[cobb_douglas]
+        entropy = _segment_sums(wants, special.entr(wants.values))[cobb_douglas] / total
+        offsets[cobb_douglas] = np.log(total) + (1 - top) * entropy
+    return offsets
+
+
+def _segment_sums(rows: Rows, values: Array) -> Array:
+    starts = rows.starts.astype(np.intp)
+    filled = starts[:-1] < starts[1:]
+    sums = np.zeros(filled.size)
+    sums[filled] = np.add.reduceat(values, starts[:-1][filled])
+    return sums

@@ -1,0 +1,1 @@
+"""The experiments of the book. Each returns a table with a row for each run."""
