@@ -26,7 +26,7 @@ class Market:
     def __init__(self, utility: Utility) -> None:
         if not isinstance(utility, Utility):
             raise ValueError(
-                f"utility must be a CES, NestedCES, Linear or Leontief, not {type(utility).__name__}"
+                f"utility must be CES, NestedCES, Linear or Leontief, not {type(utility).__name__}"
             )
         self._utility = utility
         self._traders, self._goods = utility._traders, utility._goods
@@ -67,7 +67,7 @@ class Market:
             return leontief_jacobian(self._utility._base, self._endowments, income, checked)
         if not checked.all():
             raise ValueError(
-                f"the Jacobian needs positive prices, but {self._goods.label(checked.argmin())} is free"
+                f"the Jacobian needs positive prices; {self._goods.label(checked.argmin())} is free"
             )
         log_excess, slopes = self._linearise(np.log(checked))
         with np.errstate(over="ignore", invalid="ignore"):

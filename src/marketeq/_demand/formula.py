@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import Array
 from .layout import Economy
-from .rows import add_scaled, compiled, dot, good_of, scale
+from .rows import add_scaled, compiled, dot, good_of, scale, vectorised
 
 # A sum above this has lost nothing that matters to terms that underflowed.
 SAFE = 1e-140
@@ -202,7 +202,7 @@ def _in_logarithms(e: Economy, log_prices: Array, result: Array, shares: Shares)
             shares.of_good[k] = math.exp(shares.of_good[k] - peak[j]) if total[j] else 0.0
 
 
-@compiled
+@vectorised
 def _softmax(values: Array) -> None:
     peak, total = -np.inf, 0.0
     for k in range(values.size):
@@ -214,7 +214,7 @@ def _softmax(values: Array) -> None:
         values[k] /= total
 
 
-@compiled
+@vectorised
 def _log_sum(logs: Array, begin: int, end: int) -> float:
     peak, total = -np.inf, 0.0
     for k in range(begin, end):

@@ -1,7 +1,6 @@
 """Compiled operations on a stretch of one matrix row, dense or sparse.
 
-They take plain arrays and unsigned positions: tuples would be reference-counted at each call, and
-signed positions checked for wrap-around, and either would stop the loops from vectorising.
+Positions are unsigned: a check for negative ones would stop the loops from vectorising.
 In a dense matrix, ``row`` is the position at which the row starts.
 """
 
@@ -18,8 +17,11 @@ Columns: TypeAlias = NDArray[np.uint32]
 
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 compiled: Any = numba.njit(**_OPTIONS)
-# Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-vectorised: Any = numba.njit(fastmath={"reassoc", "contract"}, forceinline=True, **_OPTIONS)
+# For inner loops that allocate nothing: sums may be reordered, so that they vectorise, and arrays
+# are not reference-counted, which would cost more than the arithmetic of a short row.
+vectorised: Any = numba.njit(
+    fastmath={"reassoc", "contract"}, forceinline=True, _nrt=False, **_OPTIONS
+)
 
 
 class Rows(NamedTuple):
@@ -72,7 +74,7 @@ def scale(
     by_good: Array,
     out: Array,
 ) -> None:
-    """Write the stretch, times ``factor`` and its goods' ``by_good``, to the same place of ``out``."""
+    """Write the stretch, times ``factor`` and ``by_good``, to the same place of ``out``."""
     if columns.size:
         for k in range(begin, end):
             out[k] = factor * values[k] * by_good[columns[k]]

@@ -8,7 +8,7 @@ market that it does not apply to. Every good of ``market`` is wanted, and ``star
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._checks import Array
 
@@ -53,3 +53,11 @@ class Answer:
     message: str = ""
     allocation: Array | None = None  # needed for linear utilities, where prices leave it open
     details: dict[str, Any] = field(default_factory=dict)
+
+
+class Iterate(NamedTuple):
+    """A point that one of the default method's schemes has reached."""
+
+    log_prices: Array
+    gap: float  # max|log(demand / supply)|
+    steps: int = 1  # since the last point

@@ -1,0 +1,94 @@
+r"""The default method for CES and nested CES: Newton steps in log prices, and continuation.
+
+It tries the cheapest scheme first, and moves on when one stops making progress:
+
+1. on a large market, matrix-free steps;
+2. damped Newton steps, which solve most markets;
+3. continuation, which is slow but does not get stuck; again with shorter steps if it is lost.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from .._demand.jacobian import MAX_DENSE_GOODS
+from .._markets import Market
+from . import continuation, damped_newton, matrix_free
+from ._base import STALLED, Answer, Iterate, Limits
+
+MAX_ITER = 50_000
+_LARGE = 3e6  # n²(m + n), the work of a dense step, from which matrix-free steps come first
+_HUGE = 1e10  # and from which they come second too
+_CURVES = 4
+_ROUNDING = 1e-13  # no scheme can be expected to improve on this residual
+_MARGIN = 1.05  # for rounding between log prices and the prices that are judged
+_LOG_SMALLEST = math.log(np.finfo(float).tiny)
+
+
+@dataclass
+class _Progress:
+    log_prices: Array  # the best so far
+    residual: float = np.inf
+    scheme: str = ""
+    iterations: int = 0
+
+
+def solve(market: Market, start: Array, limits: Limits) -> Answer:
+    """Run the schemes in turn, keeping the best point that any of them finds."""
+    is_exchange = market._endowments is not None
+    best = _Progress(np.log(start) - is_exchange * math.log(start.max()))
+    status = limits.stop(0, np.inf, MAX_ITER) or _run(market, best, limits)
+    log_prices = best.log_prices - is_exchange * best.log_prices.max()
+    message = ""
+    if log_prices.min() < _LOG_SMALLEST:
+        orders = np.ptp(log_prices) / math.log(10)
+        message = f"prices are {orders:.0f} orders of magnitude apart, beyond floating point"
+    elif status == STALLED and start.size > MAX_DENSE_GOODS:
+        message = f"matrix-free steps stalled, and dense ones stop at {MAX_DENSE_GOODS:,} goods"
+    prices = np.exp(log_prices.clip(_LOG_SMALLEST, -_LOG_SMALLEST))
+    return Answer(prices, best.iterations, status, message, details={"scheme": best.scheme})
+
+
+def _run(market: Market, best: _Progress, limits: Limits) -> str:
+    for scheme, iterates in _schemes(market, best, limits):
+        for log_prices, gap, steps in iterates:
+            best.iterations += steps
+            residual = _MARGIN * math.expm1(min(gap, 700.0))
+            if residual < best.residual:
+                best.log_prices, best.residual, best.scheme = log_prices, residual, scheme
+            if status := limits.stop(best.iterations, best.residual, MAX_ITER):
+                return status
+        if status := limits.stop(best.iterations, best.residual, MAX_ITER):
+            return status
+        if best.residual < _ROUNDING:
+            break
+    return STALLED
+
+
+def _schemes(
+    market: Market, best: _Progress, limits: Limits
+) -> Iterator[tuple[str, Iterator[Iterate]]]:
+    origin, n = best.log_prices, best.log_prices.size
+    work = n * n * (len(market.traders) + n)
+
+    def newton(log_prices: Array) -> Iterator[Iterate]:
+        left = limits.iterations(MAX_ITER) - best.iterations
+        return damped_newton.iterate(market, log_prices, math.log1p(limits.tol) / 2, left)
+
+    if work > _LARGE:
+        yield "Anderson", matrix_free.anderson(market, origin)
+    if work > _HUGE:
+        yield "Newton-Krylov", matrix_free.newton_krylov(market, best.log_prices, limits)
+    if n > MAX_DENSE_GOODS:
+        return
+    yield "Newton", newton(best.log_prices)
+    rng = np.random.default_rng(0)
+    for caution in range(1, _CURVES + 1):
+        nudged = origin + (caution > 1) * rng.normal(size=n)
+        curve = continuation.follow(market, nudged, caution)
+        yield "continuation", itertools.islice(curve, MAX_ITER // _CURVES)
+        yield "continuation", newton(best.log_prices)
