@@ -1,6 +1,7 @@
 """Compute market equilibria. Build a market, then call :func:`solve`."""
 
 from . import generators
+from ._equilibria import Equilibrium, find_equilibria
 from ._markets import ExchangeMarket, FisherMarket
 from ._solution import Solution
 from ._solve import solve
@@ -8,12 +9,14 @@ from ._utilities import CES, Leontief, Linear, NestedCES
 
 __all__ = [
     "CES",
+    "Equilibrium",
     "ExchangeMarket",
     "FisherMarket",
     "Leontief",
     "Linear",
     "NestedCES",
     "Solution",
+    "find_equilibria",
     "generators",
     "solve",
 ]

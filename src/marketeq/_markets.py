@@ -81,7 +81,6 @@ class Market:
 
     def _finish(self) -> None:
         self._economy = lay_out(self._utility, self._endowments, self._budgets, self._supply)
-        self._no_shares = formula.Shares(*[np.empty(0)] * 4)
         lacking = self._economy.wanted & (self._supply == 0)
         if lacking.any():
             raise ValueError(
@@ -106,11 +105,11 @@ class Market:
 
     def _log_excess(self, log_prices: Array) -> Array:
         """log(demand / supply)."""
-        return formula.log_excess(self._economy, log_prices, self._no_shares)
+        return formula.log_excess(self._economy, log_prices, formula.NO_SHARES)
 
     def _linearise(self, log_prices: Array) -> tuple[Array, Array]:
         """log(demand / supply) and its Jacobian in log prices."""
-        shares = formula.new_shares(self._economy, True)
+        shares = formula.new_shares(self._economy)
         log_excess = formula.log_excess(self._economy, log_prices, shares)
         return log_excess, log_jacobian(self._economy, shares)
 
@@ -120,7 +119,7 @@ class Market:
             demand = self._demand(prices).sum(axis=0)
             excess = demand / np.where(self._supply > 0, self._supply, 1.0) - 1
         else:
-            excess = formula.relative_excess(self._economy, prices, self._no_shares)
+            excess = formula.relative_excess(self._economy, prices, formula.NO_SHARES)
         if not prices.all():
             excess[self._unbounded_goods(prices)] = np.inf
         return excess
@@ -134,7 +133,7 @@ class Market:
         base = self._utility._base
         if isinstance(self._utility, Linear):
             return linear_demand(dense(base), self._incomes(prices), prices)
-        shares = formula.new_shares(self._economy, True)
+        shares = formula.new_shares(self._economy)
         log_prices = np.log(prices, out=np.full(prices.size, formula.LOG_ZERO), where=prices > 0)
         log_excess = formula.log_excess(self._economy, log_prices, shares)
         of_good = to_matrix(self._economy.wants, shares.of_good, len(self.traders))

@@ -2,22 +2,19 @@
 
 import dataclasses
 import functools
-import importlib
-import inspect
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from . import _judge, _structure
+from . import _judge
 from ._checks import Array, is_number
 from ._markets import Market
 from ._solution import Solution
-from ._solvers._base import CONVERGED, NO_EQUILIBRIUM, STALLED, Answer, Limits
-from ._utilities import Leontief, Linear
+from ._solvers._base import CONVERGED, SETTLED, STALLED, Answer, Limits
+from ._solvers._dispatch import load, pick, positive_start, solve_parts
 
-# Each is a module of _solvers, imported on first use so that cvxpy loads only when it is needed.
 METHODS = ("auto", "path", "tatonnement", "welfare", "convex")
 DEFAULT_TOL = 1e-9
 
@@ -76,17 +73,17 @@ def solve(
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     limits = checked_limits(tol, max_iter, time_limit)
-    name = _pick(market) if method == "auto" else method
-    run, known = _load(name)
+    name = pick(market, method)
+    run, known = load(name)
     if unknown := sorted(options.keys() - known):
         choices = ", ".join(["tol", "start", "max_iter", "time_limit", "progress", *known])
         raise ValueError(f"unknown option {unknown[0]!r} for method {method!r}; it takes {choices}")
     run = functools.partial(run, **options)
     prices = market._default_start() if start is None else _checked_start(market, start)
     if progress:
-        answer = _with_progress(lambda shown: _solve_parts(run, market, prices, shown), limits)
+        answer = _with_progress(lambda shown: solve_parts(run, market, prices, shown), limits)
     else:
-        answer = _solve_parts(run, market, prices, limits)
+        answer = solve_parts(run, market, prices, limits)
     return judged(market, answer, name, tol, began)
 
 
@@ -96,7 +93,7 @@ def judged(market: Market, answer: Answer, method: str, tol: float, began: float
     status = answer.status
     if residual > tol:
         status = STALLED if status == CONVERGED else status
-    elif status != "prices settled":
+    elif status != SETTLED:
         status = CONVERGED
     return Solution(
         prices=prices,
@@ -133,52 +130,11 @@ def checked_limits(tol: Any, max_iter: Any, time_limit: Any) -> Limits:
     return Limits(float(tol), None if max_iter is None else int(max_iter), deadline)
 
 
-def _pick(market: Market) -> str:
-    if isinstance(market._utility, Linear):
-        return "linear"
-    return "leontief" if isinstance(market._utility, Leontief) else "newton"
-
-
-@functools.cache
-def _load(name: str) -> tuple[Callable[..., Answer], tuple[str, ...]]:
-    run = importlib.import_module(f"._solvers.{name}", __package__).solve
-    parameters = inspect.signature(run).parameters.values()
-    return run, tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
-
-
 def _checked_start(market: Market, start: Any) -> Array:
     prices = market._checked_prices(start, "start")
     if not prices.any():
         raise ValueError("start is all zero; at least one price must be positive")
-    # An earlier solution with free goods is a fair start, but methods move prices by factors.
-    default = market._default_start()
-    return np.where(prices > 0, prices, 1e-12 * default * (prices / default).max())
-
-
-def _solve_parts(
-    run: Callable[..., Answer], market: Market, start: Array, limits: Limits
-) -> Answer:
-    """Solve each independent part of the market; the other goods are free."""
-    parts = _structure.split(market)
-    if parts is None:
-        return run(market, start, limits)
-    whole = Answer(np.zeros(start.size), 0, CONVERGED)
-    for traders, goods in parts:
-        answer = run(market._subset(traders, goods), start[goods], limits)
-        scale = start[goods].sum() / answer.prices.sum() if len(parts) > 1 else 1.0
-        whole.prices[goods] = answer.prices * scale
-        whole.iterations = max(whole.iterations, answer.iterations)
-        if whole.status == CONVERGED:
-            whole.status, whole.message = answer.status, answer.message
-            whole.details = answer.details
-        if answer.allocation is not None:  # linear markets have a single part
-            whole.allocation = np.zeros((len(market.traders), start.size))
-            whole.allocation[np.ix_(traders, goods)] = answer.allocation
-    priced = np.zeros(start.size)
-    priced[np.concatenate([part.goods for part in parts])] = 1
-    if cause := _structure.why_no_equilibrium(market, priced):
-        whole.status, whole.message = NO_EQUILIBRIUM, cause
-    return whole
+    return positive_start(market, prices)
 
 
 def _with_progress(run: Callable[[Limits], Answer], limits: Limits) -> Answer:

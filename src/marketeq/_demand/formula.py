@@ -29,10 +29,12 @@ class Shares(NamedTuple):
     of_income: Array  # each holding's share of its trader's income
 
 
+NO_SHARES = Shares(*[np.empty(0)] * 4)  # for callers that want demand alone
+
+
 @compiled
-def new_shares(e: Economy, keep: bool) -> Shares:
-    wants, owns = e.wants.values.size * keep, e.owns.values.size * keep
-    segments = e.nest_offset.size * keep
+def new_shares(e: Economy) -> Shares:
+    wants, segments, owns = e.wants.values.size, e.nest_offset.size, e.owns.values.size
     return Shares(np.zeros(wants), np.zeros(segments), np.zeros(wants), np.zeros(owns))
 
 
@@ -96,7 +98,7 @@ def _by_products(e: Economy, prices: Array, powered: Array, ratio: Array, shares
             income = e.budgets[i]
         else:
             income = dot(owned, owned_columns, owned_starts[i], owned_starts[i + 1], row, prices)
-        if income == 0:
+        if income == 0 and not keep:
             continue
         for g in range(nests):
             s = i * nests + g
@@ -123,7 +125,8 @@ def _by_products(e: Economy, prices: Array, powered: Array, ratio: Array, shares
                 for k in range(starts[s], starts[s + 1]):
                     shares.of_good[k] = weights[k] * rate
         if keep:
-            scale(owned, owned_columns, owned_starts[i], owned_starts[i + 1], row, 1 / income,
+            per_income = 1 / income if income else 0.0
+            scale(owned, owned_columns, owned_starts[i], owned_starts[i + 1], row, per_income,
                    prices, shares.of_income)  # fmt: skip
     for j in range(n):
         if e.wanted[j] and not SAFE < ratio[j] < np.inf:

@@ -17,6 +17,7 @@ ITERATION_LIMIT = "iteration limit"
 TIME_LIMIT = "time limit"
 STALLED = "stalled"
 NO_EQUILIBRIUM = "no equilibrium"
+SETTLED = "prices settled"
 
 
 @dataclass(frozen=True)

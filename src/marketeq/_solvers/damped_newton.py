@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Array
-from .._demand.formula import log_excess, new_shares
+from .._demand.formula import NO_SHARES, Shares, log_excess, new_shares
 from .._demand.jacobian import log_jacobian
 from .._demand.layout import Economy
 from .._demand.rows import compiled, vectorised
@@ -30,7 +30,9 @@ def iterate(market: Market, log_prices: Array, tol: float, most: int) -> Iterato
     log_prices, stuck = log_prices.copy(), False
     while left > 0 and not stuck:
         try:
-            steps, gap, stuck = _advance(market._economy, log_prices, tol, min(batch, left))
+            steps, gap, stuck = _advance(
+                market._economy, NO_SHARES, log_prices, tol, min(batch, left)
+            )
         except np.linalg.LinAlgError:
             return
         left -= max(steps, 1)
@@ -38,10 +40,12 @@ def iterate(market: Market, log_prices: Array, tol: float, most: int) -> Iterato
 
 
 @compiled
-def _advance(economy: Economy, y: Array, tol: float, most: int) -> tuple[int, float, bool]:
+def _advance(
+    economy: Economy, no_shares: Shares, y: Array, tol: float, most: int
+) -> tuple[int, float, bool]:
     """Move ``y`` in place. Return the steps taken, max|F|, and whether no step helps."""
     n = y.size
-    shares, no_shares = new_shares(economy, True), new_shares(economy, False)
+    shares = new_shares(economy)
     inverse, step, trial, change = np.empty((n, n)), np.empty(n), np.empty(n), np.empty(n)
     excess, refresh, steps = log_excess(economy, y, shares), True, 0
     while steps < most and tol < _largest(excess) < np.inf:

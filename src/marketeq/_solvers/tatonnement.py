@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, is_number
-from .._demand.formula import Shares, relative_excess
+from .._demand.formula import NO_SHARES, Shares, relative_excess
 from .._demand.layout import Economy
 from .._demand.rows import compiled
 from .._judge import uncleared
@@ -51,7 +51,7 @@ def solve(
         began = time.perf_counter()
         last = min(done + batch, limits.iterations(MAX_ITER))
         done, residual, stuck = advance(
-            market._economy, market._no_shares, prices, done, last, constant, limits.tol,
+            market._economy, NO_SHARES, prices, done, last, constant, limits.tol,
             best, residual, reached,
         )  # fmt: skip
         status = limits.stop(done, residual, MAX_ITER) or (STALLED if stuck else None)
