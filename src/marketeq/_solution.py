@@ -1,17 +1,25 @@
 """The one result type of every method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from scipy import sparse
+
+from . import _report
 from ._checks import Array, Matrix
 from ._markets import Market
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
     """A method's best prices, and how good they are.
+
+    ``print`` gives a summary, and so does a notebook.
 
     Attributes
     ----------
@@ -45,11 +53,62 @@ class Solution:
     method: str
     iterations: int
     seconds: float
-    details: Mapping[str, Any] = field(repr=False)
-    _market: Market = field(repr=False)
-    _allocation: Array | None = field(repr=False)
+    details: Mapping[str, Any]
+    _market: Market
+    _allocation: Array | None
 
     @cached_property
     def allocation(self) -> Matrix:
         """What each trader (row) gets of each good (column); sparse if CES weights are."""
         return self._market._demand(self.prices) if self._allocation is None else self._allocation
+
+    def price_table(self) -> "pd.Series":
+        """Return the prices as a pandas Series, indexed by the goods' names.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import marketeq as me
+        >>> values = pd.DataFrame({"tea": [3], "cake": [1]}, index=["Ann"])
+        >>> solution = me.solve(me.FisherMarket(me.CES(values, sigma=1), budgets=[4]))
+        >>> solution.price_table().round(6).to_dict()
+        {'tea': 3.0, 'cake': 1.0}
+        """
+        import pandas as pd
+
+        goods = pd.Index(self._market.goods, name="good", tupleize_cols=False)
+        return pd.Series(self.prices, goods, name="price", copy=True)
+
+    def allocation_table(self) -> "pd.DataFrame":
+        """Return the allocation as a DataFrame, with traders as rows and goods as columns.
+
+        Its columns are sparse if the allocation is.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import marketeq as me
+        >>> values = pd.DataFrame({"tea": [1, 1]}, index=["Ann", "Bob"])
+        >>> solution = me.solve(me.FisherMarket(me.CES(values, sigma=1), budgets=[3, 1]))
+        >>> solution.allocation_table()["tea"].round(6).to_dict()
+        {'Ann': 0.75, 'Bob': 0.25}
+        """
+        import pandas as pd
+
+        traders = pd.Index(self._market.traders, name="trader", tupleize_cols=False)
+        goods = self.price_table().index
+        if not sparse.issparse(self.allocation):
+            return pd.DataFrame(self.allocation, traders, goods, copy=True)
+        # DataFrame.sparse.from_spmatrix would show the entries that are not stored as NaN.
+        by_good = sparse.csc_array(self.allocation)
+        columns = (pd.arrays.SparseArray.from_spmatrix(by_good[:, [j]]) for j in range(goods.size))
+        return pd.DataFrame(dict(enumerate(columns)), traders).set_axis(goods, axis="columns")
+
+    def __repr__(self) -> str:
+        return _report.as_line(self)
+
+    def __str__(self) -> str:
+        return _report.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return _report.as_html(self)

@@ -1,0 +1,33 @@
+"""Open a file, whose form is told by its content and not by its name."""
+
+import os
+
+from . import limits
+from .decoding import decode
+from .delimited import split
+from .grid import Grid
+from .workbook import read_sheet
+
+
+def load(path: str, role: str, encoding: str | None, sheet: str | None, notes: list[str]) -> Grid:
+    data = _contents(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("this is an xls workbook or has a password; save it as plain xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        return Grid.of(read_sheet(data, role, sheet), None, notes)
+    if sheet is not None:
+        raise ValueError(f"this is not a workbook, so it has no sheet {sheet!r}; drop the option")
+    return Grid.of(*split(decode(data, encoding, notes)), notes)
+
+
+def _contents(path: str) -> bytes:
+    if os.path.isdir(path):
+        raise ValueError("this is a folder; give a CSV, TSV or xlsx file")
+    try:
+        with open(path, "rb") as file:
+            limits.require_bytes(os.fstat(file.fileno()).st_size)
+            data = file.read(limits.MAX_BYTES + 1)  # a pipe does not tell its size
+    except OSError as error:
+        raise ValueError(f"cannot be read: {error.strerror}") from None
+    limits.require_bytes(len(data))
+    return data

@@ -1,0 +1,142 @@
+"""Read one number for each trader or good, from a column or a row."""
+
+import numpy as np
+
+from .._checks import Array, Axis, align
+from . import words
+from .grid import DECIMAL_OPTION, Grid
+from .numbers import is_numeral
+from .table import named_axis, without_totals
+
+
+def read_vector(grid: Grid, role: str, known: Axis, decimal: str | None) -> tuple[Array, Axis]:
+    """Return the numbers in the order of ``known``, and the names to keep.
+
+    Whatever is skipped as a title or a footnote, every trader or good must be found once.
+    """
+    grid = _rejoin_decimal_commas(grid, known, decimal)
+    is_number = grid.is_number
+    forms = [grid, grid.transpose()]
+    if is_number.any(axis=0).sum() > is_number.any(axis=1).sum():
+        forms.reverse()
+    errors, earlier_notes = [], len(grid.notes)
+    for form in forms:
+        try:
+            return _read_column(form, role, known, decimal)
+        except ValueError as error:
+            errors.append(error)
+            del grid.notes[earlier_notes:]
+    raise errors[0]
+
+
+def respelled(given: Axis, known: Axis) -> Axis:
+    """``given``, with names that differ from known ones only in case spelled as those are."""
+    spelling = {str(name).casefold(): name for name in known.names}
+    if not (given.named and known.named) or len(spelling) < len(known.names):
+        return given
+    names = tuple(spelling.get(str(name).casefold(), name) for name in given.names)
+    return Axis(given.kind, names) if len(set(names)) == len(names) else given
+
+
+def _read_column(grid: Grid, role: str, known: Axis, decimal: str | None) -> tuple[Array, Axis]:
+    keys = _keys(known)
+    body, headings = _find_body(grid, keys)
+    label = _names_column(body, keys, headings)
+    column = _entries_column(body, label, headings, role, known.kind)
+    given = named_axis(known.kind, body, None if label is None else body.names(j=label))
+    cells = body.take(columns=[column])
+
+    def owner(i: int, _: int = 0) -> str:
+        axis = given if given.named else known
+        return f" ({axis.label(i)})" if axis.named and len(axis.names) == body.rows.size else ""
+
+    if not cells.codes.all():
+        i = int(cells.codes.argmin())
+        raise ValueError(f"{cells.cell(i, 0)}{owner(i)} is empty; write a number there, even 0")
+    entries = cells.entries(decimal, owner)
+    if len(entries) > len(known.names):
+        kept = np.array(without_totals(cells, entries, given))
+        entries, given = entries[kept], given.subset(kept)
+    order, axis = align(respelled(given, known), known, "the file")
+    if given.named and not known.named:
+        grid.notes.append(f"matched by position, since the values name no {known.kind}s")
+    return entries[order, 0], axis
+
+
+def _find_body(grid: Grid, keys: set[str]) -> tuple[Grid, list[str]]:
+    """The rows from the first number or known name to the last, and the headings above them."""
+    is_text = grid.is_text
+    is_key = np.array(
+        [isinstance(x, str) and words.as_name(x).casefold() in keys for x in grid.contents]
+    )
+    keyed = np.any(is_key[grid.codes] & is_text, axis=1)
+    has_number = grid.is_number.any(axis=1)
+    rows = np.flatnonzero(has_number | keyed if has_number.sum() < len(keys) else has_number)
+    start, stop = rows[0], rows[-1] + 1
+    if stop - start > 1 and not keyed[start] and grid.codes[start + 1, 0]:
+        start += words.heads_names(grid.name(start, 0))  # pandas heads a nameless Series ",0"
+    headings = grid.names(start - 1) if start else [""] * grid.columns.size
+    return grid.take(slice(start, stop)), headings
+
+
+def _names_column(body: Grid, keys: set[str], headings: list[str]) -> int | None:
+    numbers, texts = body.is_number.sum(axis=0), body.is_text.sum(axis=0)
+    numeric = np.flatnonzero(numbers > texts)
+    columns = np.flatnonzero(texts > numbers).tolist()
+    if numeric.size > 1:  # one of them may number the traders or goods
+        columns += numeric.tolist()
+    found = [len(keys.intersection(map(str.casefold, body.names(j=j)))) for j in columns]
+    if any(found):
+        best = [j for j, count in zip(columns, found, strict=True) if count == max(found)]
+        return next((j for j in best if headings[j] and words.heads_names(headings[j])), best[0])
+    if (texts > numbers).any():
+        return int(texts.argmax())
+    if numeric.size == 2:
+        first = int(numeric[0])
+        if words.NAMES_HEADING.fullmatch(headings[first]) or words.counts(body.names(j=first)):
+            return first
+    return None
+
+
+def _entries_column(
+    body: Grid, label: int | None, headings: list[str], role: str, kind: str
+) -> int:
+    columns = [int(j) for j in np.flatnonzero(body.is_number.any(axis=0)) if j != label]
+    if len(columns) > 1 and all(headings[j] for j in columns):
+        columns = [j for j in columns if words.ROLES[role].fullmatch(headings[j])] or columns
+    if len(columns) != 1:
+        found = " and ".join(body.column(j) for j in columns[:2])
+        raise ValueError(
+            f"expected one number for each {kind}, in one column or row, but found "
+            + (f"numbers in {found}; keep one, or head it {role!r}" if columns else "only names")
+        )
+    return columns[0]
+
+
+def _rejoin_decimal_commas(grid: Grid, known: Axis, decimal: str | None) -> Grid:
+    """A single column has no separator to show that the comma in 2,5 is not one."""
+    rows = np.flatnonzero(grid.is_number.any(axis=1))
+    if grid.separator != "," or grid.columns.tolist() != [0, 1] or len(known.names) != rows.size:
+        return grid
+    lines = [",".join(grid.names(i)[: grid.lengths[grid.rows[i]]]) for i in range(grid.rows.size)]
+    has_two_headings = rows[0] > 0 and grid.codes[rows[0] - 1, 1]
+    if has_two_headings or not all(is_numeral(lines[i]) for i in rows):
+        return grid
+    has_lone_cells = (grid.lengths[grid.rows[max(rows[0] - 1, 0) : rows[-1] + 1]] == 1).any()
+    if _keys(known) in ({*grid.names(rows, 0)}, {*grid.names(rows[0])}):
+        if not has_lone_cells and decimal != ",":
+            return grid
+        remedy = "put names and numbers in two columns, under two headings"
+    elif has_lone_cells or decimal:
+        column: list[list[str]] = [[] for _ in grid.lengths]
+        for position, line in zip(grid.rows, lines, strict=True):
+            column[position] = [line]
+        return Grid.of(column, "", grid.notes)
+    else:
+        remedy = f"add a header, or {DECIMAL_OPTION}"
+    i = next(i for i in rows if "," in lines[i])
+    raise ValueError(f"{lines[i]!r} in {grid.row(i)} could be one number or two cells; {remedy}")
+
+
+def _keys(known: Axis) -> set[str]:
+    return {str(name).casefold() for name in known.names} if known.named else set()

@@ -1,0 +1,114 @@
+"""Show a solution to a person, as text or as HTML."""
+
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+from ._markets import Market
+from ._utilities import dense
+
+if TYPE_CHECKING:
+    from ._solution import Solution
+
+SHOWN_GOODS = 20
+_SHOWN_TRADERS = 10
+_LARGEST_ALLOCATION = 1_000_000  # entries: showing a solution must not cost time or memory
+_LONGEST_NAME = 60
+
+
+def normalisation(market: Market) -> str:
+    return "in units of the budgets" if market._endowments is None else "scaled to sum to 1"
+
+
+def printable(text: str) -> str:
+    """``text`` on one line, with the codes that would steer a terminal spelled out."""
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else ascii(c)[1:-1] for c in text)
+
+
+def as_line(solution: "Solution") -> str:
+    return (
+        f"<Solution: {solution.status}, residual {solution.residual:.1e}, "
+        f"method {solution.method}, {_count(solution.prices.size, 'price')}>"
+    )
+
+
+def as_text(solution: "Solution", shown: int | None = SHOWN_GOODS) -> str:
+    """The facts, and the first ``shown`` prices; all of them, under their full names, for None."""
+    goods = solution._market.goods
+    names = [printable(str(good)) if shown is None else _short(good) for good in goods[:shown]]
+    width = min(max(map(_width, names)), _LONGEST_NAME)
+    lines = [f"{fact + ':':<10}{printable(value)}" for fact, value in _facts(solution)]
+    lines += ["", f"{_price_title(solution)}:"]
+    for name, price in zip(names, solution.prices, strict=False):
+        lines.append(f"  {name}{' ' * (width - _width(name))}  {price:.8g}")
+    if len(goods) > len(names):
+        lines.append(f"  ... and {len(goods) - len(names):,} more in price_table()")
+    return "\n".join(lines)
+
+
+def as_html(solution: "Solution") -> str:
+    """Plain tables without colours, so that the page's theme styles them."""
+    traders, goods = solution._market.traders, solution._market.goods
+    facts = "<br>".join(f"<b>{fact}:</b> {escape(value)}" for fact, value in _facts(solution))
+    rows = [_row("price", solution.prices[:SHOWN_GOODS])]
+    caption = f"{_price_title(solution)}."
+    if len(traders) * len(goods) <= _LARGEST_ALLOCATION:
+        corner = dense(solution.allocation[:_SHOWN_TRADERS, :SHOWN_GOODS])
+        rows += [_row(trader, bundle) for trader, bundle in zip(traders, corner, strict=False)]
+        caption += (
+            f" Below them is what each trader gets{_part(traders, _SHOWN_TRADERS, 'traders')}."
+        )
+    if part := _part(goods, SHOWN_GOODS, "goods"):
+        caption += f" The table is cut{part}."
+    header = "".join(f'<th scope="col">{escape(_short(good))}</th>' for good in goods[:SHOWN_GOODS])
+    # The classes keep MathJax from taking two names with dollar signs for a formula.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{facts}</p><p>{caption}</p>'
+        '<div style="overflow-x: auto"><table class="dataframe">'
+        f"<thead><tr><td></td>{header}</tr></thead><tbody>{''.join(rows)}</tbody>"
+        "</table></div></div>"
+    )
+
+
+def _facts(solution: "Solution") -> list[tuple[str, str]]:
+    market = solution._market
+    kind = "Fisher" if market._endowments is None else "exchange"
+    size = f"{_count(len(market.traders), 'trader')}, {_count(len(market.goods), 'good')}"
+    status = solution.status if solution.converged else f"not converged ({solution.status})"
+    effort = f"{_count(solution.iterations, 'iteration')}, {solution.seconds:.2g} s"
+    return [
+        ("market", f"{kind}, {size}, {type(market._utility).__name__} utilities"),
+        ("status", f"{status}: {solution.message}" if solution.message else status),
+        ("residual", f"{solution.residual:.1e}"),
+        ("method", f"{solution.method} ({effort})"),
+    ]
+
+
+def _price_title(solution: "Solution") -> str:
+    title = "Prices" if solution.converged else "Best prices found"
+    return f"{title}, {normalisation(solution._market)}"
+
+
+def _row(name: Hashable, values: Iterable[float]) -> str:
+    cells = "".join(f"<td>{value:.6g}</td>" for value in values)
+    return f'<tr><th scope="row">{escape(_short(name))}</th>{cells}</tr>'
+
+
+def _part(names: Sequence[Hashable], shown: int, plural: str) -> str:
+    return f" (the first {shown} of {len(names):,} {plural})" if len(names) > shown else ""
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _short(name: Hashable) -> str:
+    text = printable(str(name))
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
+
+
+def _width(text: str) -> int:
+    """Columns on a terminal, where East Asian characters take two."""
+    visible = (c for c in text if not unicodedata.combining(c))
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in visible)
