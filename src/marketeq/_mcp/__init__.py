@@ -1,8 +1,7 @@
 """A solver for mixed complementarity problems, after the published design of PATH.
 
-From the top down: ``interface`` checks the input, ``iteration`` holds the major iterations and
-the restarts, ``steps`` the kinds of step, ``linear`` the linearised problem, and ``pivoting`` the
-complementary pivots that solve it.
+From the top down: ``interface`` checks the input, ``run`` orders the ``attempts``, which are made
+of ``steps``. A step comes from the ``linear`` problem, which ``pivoting`` solves.
 """
 
 from .interface import MCPResult, solve_mcp

@@ -22,8 +22,8 @@ class Safeguards:
 ALL_SAFEGUARDS = Safeguards()
 
 
-class LimitReached(Exception):
-    """Unwinds a run from any depth. Its argument is the status."""
+class OutOfTime(Exception):
+    """Unwinds a run from any depth."""
 
 
 class Effort:
@@ -40,4 +40,4 @@ class Effort:
 
     def check_clock(self) -> None:
         if self.seconds >= self._time_limit:
-            raise LimitReached("time limit")
+            raise OutOfTime

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array
 from .control import ALL_SAFEGUARDS, Effort, Safeguards
-from .iteration import LogRow, Run
 from .problem import Function, Problem
+from .run import LogRow, Run
 
 DENSE_LIMIT = 4000
 
@@ -135,17 +135,26 @@ def solve_with(
     _check_limits(tol, max_iter, time_limit)
     start, low, high = _checked_box(x0, lower, upper)
     effort = Effort(time_limit)
-    problem = Problem(F, jacobian, low, high, effort)
-    # Trial points overflow and divide by zero as a matter of course; each is checked for that.
-    with np.errstate(all="ignore"):
-        run = Run(problem, start[problem.movable], safeguards)
-        status = run.solve(tol, max_iter)
+    problem = Problem(F, jacobian, low, high, safeguards, effort)
+
+    def stop(iterations: int, residual: float) -> str | None:
+        if residual <= tol:
+            return "converged"
+        return "iteration limit" if iterations >= max_iter else None
+
+    run = Run(problem, start)
+    status = run.solve(stop)
+    if status == "stalled" and not run.best.defined:
+        raise ValueError(
+            "F is NaN or infinite at x0 and at every point tried around it; "
+            "start where F is defined, or give bounds that keep x there"
+        )
     return MCPResult(
         x=problem.expand(run.best.x),
         converged=bool(run.best.residual <= tol),
         status=status,
         residual=run.best.residual,
-        iterations=len(run.log) - 1,
+        iterations=run.iterations,
         pivots=effort.pivots,
         seconds=effort.seconds,
         log=tuple(run.log),

@@ -1,11 +1,12 @@
 """The problem linearised at a point, and the paths that lead from there to its solution."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from .._checks import Array
-from .control import Safeguards
 from .pivoting import (
     ABOVE,
     BELOW,
@@ -16,6 +17,8 @@ from .pivoting import (
     solve_if_regular,
 )
 from .problem import Point, Problem
+
+_LABELS = 10  # Lemke-Howson paths to try, since their lengths differ widely
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,8 @@ class Linearisation:
     matrix, whose rows and columns have largest entries near 1.
     """
 
-    def __init__(self, problem: Problem, point: Point, safeguards: Safeguards) -> None:
-        self.problem, self.point, self.safeguards = problem, point, safeguards
+    def __init__(self, problem: Problem, point: Point) -> None:
+        self.problem, self.point, self.safeguards = problem, point, problem.safeguards
         self.jacobian = problem.jacobian(point)
         self.pressed = problem.pressed(point)
         rows, columns = _equilibrate(self.jacobian)
@@ -53,6 +56,7 @@ class Linearisation:
         # The error that remains becomes the unit, so that tolerances shrink along with it.
         error = np.abs(rows * point.f)[~self.pressed].max(initial=0.0) or 1.0
         self.rows, self.columns = rows / error, columns * error
+        self.free = np.isinf(problem.lower) & np.isinf(problem.upper)
         self.q = self.rows * point.f
         self.lower = (problem.lower - point.x) / self.columns
         self.upper = (problem.upper - point.x) / self.columns
@@ -60,45 +64,55 @@ class Linearisation:
     def path(self, shift: float = 0.0) -> Path:
         """Solve the linear problem, or get as far as possible.
 
-        The path from the current basis comes first. If it ends early, a solution is sought from
-        Lemke's ray and then from the path's other end, and is joined to x by a straight line.
+        The path from the current basis comes first. If it ends early, a solution is sought by
+        other paths, and is joined to x by a straight line.
         """
         linear = LinearProblem(self._shifted(shift), self.q, self.lower, self.upper)
-        warm = self.safeguards.warm_basis
-        trace = self._from_here(linear) if warm else Trace([0.0], [np.zeros_like(self.q)])
+        origin = np.zeros_like(self.q)
+        trace = Trace([0.0], [origin])
+        if self.safeguards.warm_basis or self.free.all():
+            trace = self._from_point(linear, origin)
         if trace.ending != "solution":
-            other = self._from_ray(linear) if self.safeguards.ray_start or not warm else Trace()
-            if other.ending != "solution" and trace.ending == "ray":
-                other = self._from_here(linear, backwards=True)
-            if other.ending == "solution":
-                trace = Trace([0.0, 1.0], [trace.z[0], other.z[-1]])
+            for other in self._other_paths(linear, trace):
+                if other.ending == "solution":
+                    trace = Trace([0.0, 1.0], [origin, other.z[-1]])
+                    break
         return Path(np.array(trace.t), self._unscale(np.array(trace.z)))
 
     def newton_step(self, shift: float = 0.0) -> Array | None:
         """Return Newton's step with the pressed variables held and the other bounds ignored."""
-        free = ~self.pressed
-        solved = solve_if_regular(self._shifted(shift)[np.ix_(free, free)], -self.q[free])
+        moving = ~self.pressed
+        solved = solve_if_regular(self._shifted(shift)[np.ix_(moving, moving)], -self.q[moving])
         if solved is None:
             return None
         step = np.zeros_like(self.q)
-        step[free] = solved
+        step[moving] = solved
         return self.columns * step
 
     def _shifted(self, shift: float) -> Array:
         return self.matrix + shift * np.eye(self.q.size) if shift else self.matrix
 
-    def _from_here(self, linear: LinearProblem, backwards: bool = False) -> Trace:
-        """Start at x, with the slack of each pressed variable taking up its F."""
-        cells = np.where(self.pressed, np.where(self.lower == 0, BELOW, ABOVE), WITHIN)
-        return self._follow(linear, np.where(self.pressed, -self.q, 0.0), cells, backwards)
+    def _other_paths(self, linear: LinearProblem, failed: Trace) -> Iterator[Trace]:
+        if self.safeguards.ray_start and not self.free.all():
+            yield self._from_ray(linear)
+            for start in islice(_lemke_howson_starts(linear), _LABELS):
+                yield self._from_point(linear, start)
+        if failed.ending == "ray":
+            yield self._from_point(linear, np.zeros_like(self.q), backwards=True)
+
+    def _from_point(self, linear: LinearProblem, x: Array, backwards: bool = False) -> Trace:
+        """Start at x, with the slack of each variable that is pressed on a bound taking up its F."""
+        f = linear.M @ x + linear.q
+        cells = np.select(
+            [(x <= self.lower) & (f >= 0), (x >= self.upper) & (f <= 0)], [BELOW, ABOVE], WITHIN
+        )
+        return self._follow(linear, np.where(cells == WITHIN, x, x - f), cells, backwards)
 
     def _from_ray(self, linear: LinearProblem) -> Trace:
         """Start as Lemke does: every variable at a bound, and one artificial covering them all."""
-        free = np.isinf(self.lower) & np.isinf(self.upper)
+        free = self.free
         cells = np.where(free, WITHIN, np.where(-self.lower <= self.upper, BELOW, ABOVE))
         corner = np.where(free, 0.0, np.where(cells == BELOW, self.lower, self.upper))
-        if free.all():
-            return Trace() if self.safeguards.warm_basis else self._from_here(linear)
         solved = solve_if_regular(linear.M[np.ix_(free, free)], -linear.normal_map(corner)[free])
         if solved is None:
             return Trace()
@@ -123,6 +137,24 @@ class Linearisation:
         """Turn scaled steps into points, landing exactly on the bounds that they reach."""
         x = np.where(z <= self.lower, self.problem.lower, self.point.x + self.columns * z)
         return np.where(z >= self.upper, self.problem.upper, x)
+
+
+def _lemke_howson_starts(linear: LinearProblem) -> Iterator[Array]:
+    """Yield a point on each ray of Lemke and Howson, if the problem is shaped like a game.
+
+    One strategy is played just enough to meet the other player's conditions. The best reply to it
+    then meets the first player's, so that only the first strategy breaks complementarity.
+    """
+    M, corner = linear.M, linear.lower
+    if M.diagonal().any() or M.min() < 0 or np.isinf(corner).any():
+        return
+    needed = np.divide(-linear.normal_map(corner)[:, None], M, out=np.zeros_like(M), where=M > 0)
+    for strategy in range(corner.size):
+        reply = needed[:, strategy].argmax()
+        start = corner.copy()
+        start[strategy] += needed[reply, strategy]
+        start[reply] += 2 * needed[:, reply].max()
+        yield np.clip(start, linear.lower, linear.upper)
 
 
 def _equilibrate(matrix: Array) -> tuple[Array, Array]:

@@ -6,12 +6,12 @@ from scipy.linalg import norm
 from .._checks import Array
 
 
-def natural_residual(x: Array, f: Array, lower: Array, upper: Array) -> float:
-    """Return the largest entry of ``|x - clip(x - f, lower, upper)|``.
+def natural_map(x: Array, f: Array, lower: Array, upper: Array) -> Array:
+    """Return ``x - clip(x - f, lower, upper)``, whose largest entry is the residual.
 
     Clipping ``f`` is the same thing, and does not lose a small ``f`` beside a huge ``x``.
     """
-    return float(np.abs(np.clip(f, x - upper, x - lower)).max(initial=0.0))
+    return np.clip(f, x - upper, x - lower)
 
 
 def merit(x: Array, f: Array, lower: Array, upper: Array) -> float:

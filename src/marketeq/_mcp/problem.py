@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._checks import Array
-from .control import Effort
-from .merit import merit, natural_residual
+from .control import Effort, Safeguards
+from .merit import merit, natural_map
 
 Function = Callable[[Array], Any]
 
+# How the math module, in its various versions, reports the logarithm of zero and the like.
+_DOMAIN_ERRORS = ("math domain error", "expected a positive input", "expected a nonnegative input")
 _DIFFERENCE_STEP = math.sqrt(np.finfo(float).eps)
 
 
@@ -45,6 +47,7 @@ class Problem:
         jacobian: Function | None,
         lower: Array,
         upper: Array,
+        safeguards: Safeguards,
         effort: Effort,
         judge: Callable[[Array], float] | None = None,
     ) -> None:
@@ -52,7 +55,7 @@ class Problem:
         self._template = lower
         self.movable = np.flatnonzero(lower < upper)
         self.lower, self.upper = lower[self.movable], upper[self.movable]
-        self.effort = effort
+        self.safeguards, self.effort = safeguards, effort
 
     def expand(self, x: Array) -> Array:
         """Put the fixed variables back."""
@@ -67,11 +70,15 @@ class Problem:
         if not np.isfinite(f).all():
             return Point(x, f, math.inf, math.inf)
         box = self.lower, self.upper
-        residual = self._judge(self.expand(x)) if self._judge else natural_residual(x, f, *box)
+        if self._judge:
+            residual = self._judge(self.expand(x))
+        else:
+            residual = float(np.abs(natural_map(x, f, *box)).max(initial=0.0))
         return Point(x, f, merit(x, f, *box), residual)
 
     def jacobian(self, point: Point) -> Array:
         """Return the dense Jacobian, with differences for any column that is not finite."""
+        self.effort.check_clock()
         size = self._template.size
         given = _call(self._jacobian, self.expand(point.x), "jacobian") if self._jacobian else None
         if given is None:
@@ -109,12 +116,8 @@ class Problem:
         here = point.x[column]
         # A variable far below 1 may be on a scale of its own, but too short a step is all noise.
         step = _DIFFERENCE_STEP * max(abs(here), 1e-2 if here else 1.0)
-        sides = np.clip([here + step, here - step], self.lower[column], self.upper[column])
-        for there in (
-            sides
-            if sides[0] - here >= step / 2
-            else sorted(sides, key=lambda side: -abs(side - here))
-        ):
+        ahead, behind = np.clip([here + step, here - step], self.lower[column], self.upper[column])
+        for there in (ahead, behind) if ahead - here >= (here - behind) / 2 else (behind, ahead):
             x = point.x.copy()
             x[column] = there
             slope = (self._values(x) - point.f) / (there - here)
@@ -130,11 +133,7 @@ def _call(function: Function, x: Array, name: str) -> Array | None:
     except (ArithmeticError, np.linalg.LinAlgError):
         return None
     except ValueError as error:
-        # This is how the math module reports the logarithm of zero and the like.
-        if any(
-            words in str(error)
-            for words in ("math domain", "expected a positive", "expected a nonnegative")
-        ):
+        if any(words in str(error) for words in _DOMAIN_ERRORS):
             return None
         raise
     array = np.asarray(value.toarray() if sparse.issparse(value) else value)
