@@ -1,17 +1,18 @@
 r"""The market as a complementarity problem in prices, for the PATH-style solver.
 
-Let s_j measure the excess supply of good j: log(supply / demand), or 1 - demand / supply for
-Leontief utilities, where demand can vanish. A Fisher market, whose numeraire is money, is
+Let s_j measure the excess supply of good j. A Fisher market, whose numeraire is money, is
 
     p_j ≥ 0  ⊥  s_j(p) ≥ 0.
 
-An exchange market fixes the price of a numeraire k, and measures every market against that one:
+In an exchange market one term c(p) is added to every s_j, to go with the choice of a numeraire.
+At a solution all priced goods then have the same s, and Walras' law makes it zero.
 
-    p_j ≥ 0  ⊥  s_j(p) - s_k(p) ≥ 0,    j ≠ k.
+CES and nested CES: s = log(supply / demand), the price of one good k is fixed, and c = -s_k.
+Merely dropping market k gives the same solutions, but lets the other prices run off to infinity,
+where their markets clear ever better while the numeraire's does not.
 
-At a solution all priced goods have the same s, and Walras' law makes it zero. Merely dropping
-market k gives the same solutions, but lets the other prices run off to infinity, where their
-markets clear ever better while the numeraire's does not.
+Leontief: s = 1 - demand / supply. Any one good may turn out to be free, so the numeraire is the
+whole supply, and c is its value less 1.
 """
 
 import numpy as np
@@ -22,13 +23,11 @@ from .._markets import Market
 from .._mcp.control import ALL_SAFEGUARDS, Effort, Safeguards
 from .._mcp.interface import DENSE_LIMIT
 from .._mcp.problem import Problem
-from .._mcp.run import LogRow, Run
+from .._mcp.run import Run
 from .._utilities import Leontief, Linear
 from ._base import STALLED, Answer, Limits
 
-MAX_ITER = 1000
-_ROUNDS = 4
-_ROUND_ITERATIONS = 100
+MAX_ITER = 500
 # The merit counts a variable far below its F as being at zero. CES prices are never zero, however
 # small, so they are quoted in a unit that makes them all huge.
 _CES_QUOTE = 2.0**300
@@ -40,10 +39,7 @@ def solve(market: Market, start: Array, limits: Limits) -> Answer:
 
 
 def solve_with(safeguards: Safeguards, market: Market, start: Array, limits: Limits) -> Answer:
-    """Do the work of :func:`solve`, with only the given safeguards.
-
-    A round that fails is followed by one from the best prices, with another numeraire.
-    """
+    """Do the work of :func:`solve`, with only the given safeguards."""
     if isinstance(market._utility, Linear):
         raise ValueError("method 'path' needs single-valued demand; for Linear use method='auto'")
     if start.size > DENSE_LIMIT:
@@ -51,69 +47,64 @@ def solve_with(safeguards: Safeguards, market: Market, start: Array, limits: Lim
             f"method 'path' is limited to {DENSE_LIMIT:,} goods, and this market has "
             f"{start.size:,}; use method='auto'"
         )
-    effort, prices = Effort(limits.seconds_left()), start
-    log: list[LogRow] = []
-    tried: list[int] = []
+    posed = (_PosedLeontief if isinstance(market._utility, Leontief) else _PosedCES)(market, start)
 
-    def stop(iterations: int, error: float) -> str | None:
-        status = limits.stop(max(len(log) - 1, 0) + iterations, error, MAX_ITER)
-        return status or (STALLED if iterations >= _ROUND_ITERATIONS * len(tried) else None)
+    def judge(x: Array) -> float:
+        return residual(market, market._normalised(posed.unit * x))
 
-    for _ in range(_ROUNDS if safeguards.restarts else 1):
-        value = prices * market.supply
-        value[tried] = 0.0
-        tried.append(int(value.argmax() if value.any() else prices.argmax()))
-        posed = _Posed(market, prices, tried[-1])
-        problem = Problem(posed.F, posed.jacobian, *posed.bounds(), safeguards, effort, posed.judge)
-        run = Run(problem, posed.x0)
-        status = run.solve(stop)
-        prices = posed.unit * problem.expand(run.best.x)
-        for row in run.log[bool(log) :]:
-            log.append(row._replace(iteration=len(log)))
-        if status not in (STALLED, "no solution found"):
-            break
-        status = STALLED
+    effort = Effort(limits.seconds_left())
+    problem = Problem(posed.F, posed.jacobian, posed.lower, posed.upper, safeguards, effort, judge)
+    run = Run(problem, posed.x0)
+    status = run.solve(lambda iterations, error: limits.stop(iterations, error, MAX_ITER))
     return Answer(
-        prices, len(log) - 1, status, details={"pivots": effort.pivots, "log": tuple(log)}
+        posed.unit * problem.expand(run.best.x),
+        run.iterations,
+        STALLED if status == "no solution found" else status,
+        details={"pivots": effort.pivots, "log": tuple(run.log)},
     )
 
 
-class _Posed:
-    """The problem in x = prices / unit."""
+class _PosedCES:
+    """The problem in x = prices / unit. The numeraire is the good most spent on at the start."""
 
-    def __init__(self, market: Market, prices: Array, numeraire: int) -> None:
-        self.market, self.leontief = market, isinstance(market._utility, Leontief)
-        self.numeraire = None if market._endowments is None else numeraire
-        if self.leontief:
-            self.unit = (prices * market.supply).mean() / market.supply
-        else:
-            self.unit = prices / _CES_QUOTE
-        self.x0 = prices / self.unit
-
-    def bounds(self) -> tuple[Array, Array]:
-        lower, upper = np.zeros(self.x0.size), np.full(self.x0.size, np.inf)
-        if self.numeraire is not None:
-            lower[self.numeraire] = upper[self.numeraire] = self.x0[self.numeraire]
-        return lower, upper
+    def __init__(self, market: Market, start: Array) -> None:
+        self.market, self.numeraire = market, None
+        self.x0, self.unit = np.full(start.size, _CES_QUOTE), start / _CES_QUOTE
+        self.lower, self.upper = np.zeros(start.size), np.full(start.size, np.inf)
+        if market._endowments is not None:
+            spending = np.log(start * market.supply) + market._log_excess(np.log(start))
+            self.numeraire = int(spending.argmax())
+            self.lower[self.numeraire] = self.upper[self.numeraire] = _CES_QUOTE
 
     def F(self, x: Array) -> Array:
-        prices = self.unit * x
-        if self.leontief:
-            return self._against_numeraire(-self.market._relative_excess(prices))
-        if not prices.all():
+        log_prices = np.log(self.unit * x)
+        if not np.isfinite(log_prices).all():
             return np.full(x.size, np.nan)
-        return self._against_numeraire(-self.market._log_excess(np.log(prices)))
+        return self._against_numeraire(-self.market._log_excess(log_prices))
 
     def jacobian(self, x: Array) -> Array:
-        market, prices = self.market, self.unit * x
-        if self.leontief:
-            slopes = market.jacobian(prices) * self.unit / market.supply[:, None]
-        else:
-            slopes = market._linearise(np.log(prices))[1] / x
-        return self._against_numeraire(-slopes)
-
-    def judge(self, x: Array) -> float:
-        return residual(self.market, self.market._normalised(self.unit * x))
+        return self._against_numeraire(-self.market._linearise(np.log(self.unit * x))[1] / x)
 
     def _against_numeraire(self, rows: Array) -> Array:
         return rows if self.numeraire is None else rows - rows[self.numeraire]
+
+
+class _PosedLeontief:
+    """The problem in x = prices / unit: the value of each good's supply, with a mean of 1."""
+
+    def __init__(self, market: Market, start: Array) -> None:
+        self.market, self.exchange = market, market._endowments is not None
+        worth = start * market.supply
+        mean = worth.mean() if self.exchange else market._budgets.sum() / start.size
+        self.x0, self.unit = worth / mean, mean / market.supply
+        self.lower, self.upper = np.zeros(start.size), np.full(start.size, np.inf)
+
+    def F(self, x: Array) -> Array:
+        prices = self.unit * x
+        if not 0 < prices.max() < np.inf:
+            return np.full(x.size, np.nan)
+        return self.exchange * (x.mean() - 1) - self.market._relative_excess(prices)
+
+    def jacobian(self, x: Array) -> Array:
+        slopes = self.market.jacobian(self.unit * x) * self.unit / self.market.supply[:, None]
+        return self.exchange / x.size - slopes
