@@ -1,0 +1,1 @@
+"""The convex programs behind ``method="convex"``, and the solvers that they are handed to."""
