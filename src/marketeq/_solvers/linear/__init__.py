@@ -1,0 +1,70 @@
+"""The default method for linear utilities: interior-point steps, and an exact finish.
+
+``central_path`` states the equations, which ``predictor_corrector`` follows quickly and, should
+that stall, ``damped`` follows slowly. ``finish`` jumps from near the end to the exact equilibrium.
+All solve their linear systems by ``balance``. ``exchange`` decides whether an exchange market has
+an equilibrium, and joins the parts of a reducible one.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._checks import Array
+from ..._markets import Market
+from ..._utilities import dense
+from .._base import NO_EQUILIBRIUM, Answer, Limits
+from .._corners import Candidate, best_of, circuits, ownership, require_dense
+from . import damped, exchange, finish, predictor_corrector
+from .problem import Problem
+
+MAX_ITER = 1000
+_EXACT = 1e-12
+# The gap from which to guess the tight links, and the doubt allowed. The second guess takes in
+# links that carry no money, which can be all that fixes a price in an exchange market.
+_GUESSES = ((1e-4, 1.0), (1e-7, 1e3))
+
+
+def solve(market: Market, start: Array, limits: Limits) -> Answer:
+    """Find prices and an allocation. An interior-point method has no use for ``start``."""
+    require_dense(market)
+    with np.errstate(all="ignore"):
+        log_values = np.log(dense(market._utility._base)) + np.log(market._supply)
+        owns = ownership(market)
+        if owns is None:
+            scale = market._budgets.max()
+            problem = Problem(_levelled(log_values), market._budgets / scale)
+            best, iterations, status = best_of(_candidates(problem), limits, MAX_ITER)
+            prices, shares = best.prices * scale, best.allocation
+        else:
+            of_trader, of_good = circuits(log_values > -np.inf, owns > 0)
+            if cause := exchange.why_no_equilibrium(market, owns, of_trader, of_good):
+                return Answer(start, 0, NO_EQUILIBRIUM, cause)
+            funded = owns.any(axis=1)
+            log_values, of_trader = log_values[funded], of_trader[funded]
+            inside = _levelled(np.where(of_trader[:, None] == of_good, log_values, -np.inf))
+            problem = Problem(inside, np.zeros(len(inside)), owns[funded], of_good)
+            best, iterations, status = best_of(_candidates(problem), limits, MAX_ITER)
+            prices = exchange.joined(best.prices, log_values, of_trader, of_good)
+            shares = np.zeros(owns.shape)
+            shares[funded] = best.allocation
+        return Answer(prices / market._supply, iterations, status, "", shares * market._supply)
+
+
+def _levelled(log_values: Array) -> Array:
+    return log_values - log_values.max(axis=1, keepdims=True)
+
+
+def _candidates(problem: Problem) -> Iterator[Candidate]:
+    for point in itertools.chain(predictor_corrector.follow(problem), damped.follow(problem)):
+        best = problem.candidate(point.spending)
+        for near, most_doubt in _GUESSES:
+            if point.gap < near and best.error > _EXACT:
+                spending = finish.exact_spending(problem, point, most_doubt)
+                if (
+                    spending is not None
+                    and (exact := problem.candidate(spending)).error < best.error
+                ):
+                    best = exact
+        yield best
