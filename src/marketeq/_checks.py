@@ -20,6 +20,7 @@ class Axis(NamedTuple):
 
     kind: str
     names: Sequence[Hashable]
+    indexed: bool = False  # by pandas, whose rows keep their numbers when they are sorted
 
     @property
     def named(self) -> bool:
@@ -36,7 +37,9 @@ class Axis(NamedTuple):
 
 def as_matrix(data: Any, what: str) -> tuple[Matrix, Axis, Axis]:
     """Copy a table of finite, non-negative numbers, with its traders and goods."""
-    matrix = data if sparse.issparse(data) or hasattr(data, "shape") else _as_array(data, what)
+    matrix: Matrix = (
+        data if sparse.issparse(data) or hasattr(data, "shape") else _as_array(data, what)
+    )
     if len(matrix.shape) != 2 or 0 in matrix.shape:
         raise ValueError(
             f"{what} must be a table with a row for each trader and a column for each good, "
@@ -67,22 +70,26 @@ def as_matrix(data: Any, what: str) -> tuple[Matrix, Axis, Axis]:
 
 def as_vector(data: Any, what: str, axis: Axis) -> tuple[Array, Axis]:
     """Copy finite, non-negative numbers, one for each name of ``axis``, in its order."""
-    names = list(data.keys()) if isinstance(data, Mapping) else None
+    is_mapping = isinstance(data, Mapping)
+    names = list(data.keys()) if is_mapping else None
     if hasattr(data, "index") and hasattr(data, "dtype"):
         names = data.index
-    values = _as_array(list(data.values()) if isinstance(data, Mapping) else data, what)
+    values = _as_array(list(data.values()) if is_mapping else data, what)
     if values.ndim != 1:
         raise ValueError(
             f"{what} must hold one number for each {axis.kind}, but its shape is {values.shape}"
         )
     given = _axis(axis.kind, names, len(values), what)
-    order, axis = align(given, axis, what)
-    return _checked(values, what, (given,))[order], axis
+    order, matched = align(given, axis._replace(indexed=True) if is_mapping else axis, what)
+    return _checked(values[order], what, (matched,)), matched if matched.named else axis
 
 
 def align(given: Axis, known: Axis, what: str) -> tuple[Any, Axis]:
     """Return the index that puts ``given`` in the order of ``known``, and the names to keep."""
-    if given.named and known.named and given.names != known.names:
+    by_name = given.named and known.named
+    if given.named != known.named and (given.indexed or known.indexed):
+        by_name = set(given.names) == set(known.names)
+    if by_name and given.names != known.names:
         position = {name: k for k, name in enumerate(given.names)}
         expected = set(known.names)
         faults = [f"lacks {known.kind} {x!r}" for x in known.names if x not in position][:1]
@@ -128,7 +135,7 @@ def read_only(values: Matrix) -> Matrix:
 def _axis(kind: str, index: Any, size: int, what: str) -> Axis:
     names = () if index is None else tuple(index)
     if index is None or (hasattr(index, "step") and names == tuple(range(size))):
-        return Axis(kind, range(size))
+        return Axis(kind, range(size), indexed=index is not None)
     if len(set(names)) < size:
         name = Counter(names).most_common(1)[0][0]
         raise ValueError(f"{what} has a duplicate {kind} name {name!r}; names must differ")
@@ -136,6 +143,8 @@ def _axis(kind: str, index: Any, size: int, what: str) -> Axis:
 
 
 def _as_array(data: Any, what: str) -> NDArray[Any]:
+    if np.ma.is_masked(data):  # NumPy would use the numbers under the mask
+        return np.where(data.mask, np.nan, data.data)
     try:
         return np.asarray(data)
     except ValueError:
@@ -143,7 +152,7 @@ def _as_array(data: Any, what: str) -> NDArray[Any]:
 
 
 def _as_numbers(data: Any, what: str, axes: tuple[Axis, ...]) -> Array:
-    values = np.asarray(data)
+    values = _as_array(data, what)
     if values.dtype.kind in "cmM":
         raise ValueError(f"{what} must hold real numbers, not {values.dtype}")
     try:
