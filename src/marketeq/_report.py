@@ -50,7 +50,7 @@ def as_text(solution: "Solution", shown: int | None = SHOWN_GOODS) -> str:
 def as_html(solution: "Solution") -> str:
     """Plain tables without colours, so that the page's theme styles them."""
     traders, goods = solution._market.traders, solution._market.goods
-    facts = "<br>".join(f"<b>{fact}:</b> {escape(value)}" for fact, value in _facts(solution))
+    facts = "<br/>".join(f"<b>{fact}:</b> {escape(value)}" for fact, value in _facts(solution))
     rows = [_row("price", solution.prices[:SHOWN_GOODS])]
     caption = f"{_price_title(solution)}."
     if len(traders) * len(goods) <= _LARGEST_ALLOCATION:

@@ -17,7 +17,7 @@ _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xc2[\xa0-\xbf]|\xe2[\x80\x8
 # What text in other code pages turns into when it is read as Windows-1252.
 _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}|(?<![^\W\d])[À-ÿ]{2,}(?![^\W\d])|[£¥¹³¼½¾][^\W\d]|[^\W\d][£¥¹¼½¾]"
-    r"|[\ufffdƒ†‡ˆ‰‹›˜¤¦¨¬¯¶¸]"
+    r"|[a-z][ŠŒŽŸ‘]|[\ufffdƒ†‡ˆ‰‹›˜¤¦¨¬¯¶¸]"
 )
 _OPTION = "pass its encoding (--encoding)"
 

@@ -18,6 +18,8 @@ def split(text: str) -> tuple[list[list[str]], str]:
     text = text.replace("\0", "").rstrip("\x1a")  # padding, and the end mark of DOS
     if text.lstrip()[:2].lower() in ("<!", "<?", "<h", "<t", '{"', "{\n", "{\r", "[[", "[{", "[\n"):
         raise ValueError("this is HTML, XML or JSON; save the table as CSV or xlsx")
+    if text.startswith("```"):  # copied from Markdown with its fence
+        text = re.sub(r"(?m)^```\w*", "", text)
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, Indices
-from .limits import require_cells
+from .limits import SHEET_COLUMNS, require_cells
 from .numbers import CURRENCY, Cell, readings
 from .words import as_name, quoted
 
@@ -99,7 +99,7 @@ class Grid:
         number = int(self.rows[i]) + 1
         if not self.transposed:
             return f"row {number}"
-        return f"column {get_column_letter(number) if number <= 16384 else number}"
+        return f"column {get_column_letter(number) if number <= SHEET_COLUMNS else number}"
 
     def column(self, j: Any) -> str:
         return self.transpose().row(j)

@@ -9,34 +9,46 @@ from .grid import Grid
 
 def find_body(grid: Grid) -> tuple[Grid, list[str] | None]:
     """Return the rows of traders, and a heading for each column if the table has a header."""
-    is_number, is_text = grid.is_number, grid.is_text
-    probe = _columns_of_numbers(is_number, is_text)
-    numbers, texts = is_number[:, probe].sum(axis=1), is_text[:, probe].sum(axis=1)
+    is_number = grid.is_number
+    probe = _columns_of_numbers(is_number, grid.is_text)
+    top, has_header = _find_top(grid, probe)
+    if top and (not has_header or is_number[:top].any()):
+        grid.notes.append(f"skipped what is above {grid.row(top)} as a title")
+    body = grid.take(slice(top + has_header, None))
+    if not body.is_number.any():
+        raise ValueError(f"found no numbers under the header in {grid.row(top)}")
+    if not body.codes[0, 0] and body.is_text[0].any() and not body.is_number[0].any():
+        raise ValueError(
+            f"{body.row(0)} has neither a trader's name nor numbers; if it gives units or "
+            "continues the header, delete it"
+        )
+    headings = grid.names(top) if has_header else None
+    if headings is not None and _is_short_header(grid, top):
+        headings = ["", *headings[:-1]]
+        grid.notes.append(f"the header is one cell short, so it is read from {grid.column(1)} on")
+    return _without_footnotes(body, probe), headings
+
+
+def _find_top(grid: Grid, probe: NDArray[np.bool_]) -> tuple[int, bool]:
+    """The table's first row, and whether it is a header."""
+    is_number = grid.is_number
+    numbers, texts = is_number[:, probe].sum(axis=1), grid.is_text[:, probe].sum(axis=1)
     # Only titles come above a header, and they may hold a number or two.
     surely_entries = 2 * numbers > probe.sum()
     above = int(surely_entries.argmax()) if surely_entries.any() else numbers.size
     wordy = (2 * texts > probe.sum()) & (texts > is_number.sum(axis=1))
-    candidates = [int(i) for i in np.flatnonzero(wordy[:above]) if not _all_missing(grid, i, probe)]
-    headings: list[str] | None
-    if candidates:
-        candidates = [i for i in candidates if not numbers[candidates[0] + 1 : i].any()]
-        top = _choose_header(grid, candidates, texts)
-        start, headings = top + 1, grid.names(top)
-    else:
-        top = start = int((numbers > 0).argmax())
-        headings = None
-        if start and _is_short_header(grid, start - 1):
-            top, headings = start - 1, ["", *grid.names(start - 1)[:-1]]
-        elif _is_header_of_numbers(grid.take(slice(top, None))):
-            start, headings = top + 1, grid.names(top)
-    if top and (headings is None or is_number[:top].any()):
-        grid.notes.append(f"skipped what is above {grid.row(top)} as a title")
-    body = grid.take(slice(start, None))
-    if not body.is_number.any():
-        raise ValueError(f"found no numbers under the header in {grid.row(top)}")
-    if headings is not None and top + 1 == start and _is_short_header(grid, top) and headings[0]:
-        headings = ["", *headings[:-1]]
-    return _without_footnotes(body, probe), headings
+    if rows := [i for i in range(above) if wordy[i] and not _all_missing(grid, i, probe)]:
+        rows = [i for i in rows if not numbers[rows[0] + 1 : i].any()]
+        return _choose_header(grid, rows, texts), True
+    top = int((numbers > 0).argmax())
+    if top and _is_short_header(grid, top - 1):
+        return top - 1, True
+    if _is_header_of_numbers(grid.take(slice(top, None))):
+        return top, True
+    # Without a header, only a lone text is surely a title; the rest must pass as entries.
+    while top and (is_number[top - 1].any() or np.count_nonzero(grid.codes[top - 1]) > 1):
+        top -= 1
+    return top, False
 
 
 def _columns_of_numbers(
@@ -51,8 +63,13 @@ def _columns_of_numbers(
     return probe
 
 
-def _all_missing(grid: Grid, i: int | np.intp, probe: NDArray[np.bool_]) -> bool:
-    return all(not name or words.MISSING.fullmatch(name) for name in grid.names(i, probe))
+def _all_missing(grid: Grid, i: int, probe: NDArray[np.bool_]) -> bool:
+    """Whether a row of text stands for missing entries. Distinct words, like NA, are names."""
+    cells = grid.names(i, probe)
+    are_words = len(set(cells)) == len(cells) and all(map(str.isalpha, cells))
+    if are_words or words.NAMES_HEADING.fullmatch(grid.name(i, 0)):
+        return False
+    return all(not cell or words.MISSING.fullmatch(cell) for cell in cells)
 
 
 def _choose_header(grid: Grid, rows: list[int], texts: NDArray[np.intp]) -> int:
@@ -113,12 +130,21 @@ def _is_header_of_numbers(table: Grid) -> bool:
             f"the numbers in {table.row(0)} could be names of goods or a trader's entries; if "
             "names, give the table a first column headed 'trader', and if entries, add a header"
         )
+    elif table.is_text[0, 0] and table.is_text[0, 1:].any():
+        j = 1 + table.is_text[0, 1:].argmax()
+        if table.is_number[1:, j].any():
+            raise ValueError(
+                f"{words.quoted(table.name(0, j))} in {table.cell(0, j)} is not a number; write "
+                f"one there, or if {table.row(0)} is the header, head the first column 'trader'"
+            )
     return is_header
 
 
 def _without_footnotes(body: Grid, probe: NDArray[np.bool_]) -> Grid:
     """Drop the text under the table. A bare name next to it is a trader with empty cells."""
-    last = int(np.flatnonzero(body.is_number.any(axis=1))[-1])
+    *earlier, last = np.flatnonzero(body.is_number.any(axis=1)).tolist()
+    while earlier and words.FOOTNOTE.fullmatch(body.name(last, 0)):  # "Source: a survey, 2024"
+        last = earlier.pop()
     for i in range(last + 1, body.rows.size):
         first = next(name for name in body.names(i) if name)
         after_gap = body.rows[i] > body.rows[i - 1] + 1

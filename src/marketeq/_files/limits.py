@@ -2,6 +2,7 @@
 
 MAX_BYTES = 250_000_000
 MAX_CELLS = 10_000_000
+SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384  # of the xlsx format
 _REMEDY = "build a larger market from arrays in Python"
 
 

@@ -6,7 +6,6 @@ from . import limits
 from .decoding import decode
 from .delimited import split
 from .grid import Grid
-from .workbook import read_sheet
 
 
 def load(path: str, role: str, encoding: str | None, sheet: str | None, notes: list[str]) -> Grid:
@@ -14,6 +13,8 @@ def load(path: str, role: str, encoding: str | None, sheet: str | None, notes: l
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an xls workbook or has a password; save it as plain xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
+        from .workbook import read_sheet  # which loads openpyxl
+
         return Grid.of(read_sheet(data, role, sheet), None, notes)
     if sheet is not None:
         raise ValueError(f"this is not a workbook, so it has no sheet {sheet!r}; drop the option")

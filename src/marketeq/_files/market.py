@@ -15,8 +15,9 @@ from .._markets import ExchangeMarket, FisherMarket
 from .._utilities import CES, Leontief, Linear, Utility
 from .grid import Grid
 from .load import load
+from .names import to_match
 from .table import Table, read_table
-from .vector import read_vector, respelled
+from .vector import read_vector
 
 FileName = str | os.PathLike[str]
 
@@ -126,7 +127,10 @@ class Reader:
             utility = _utility(table, sigma)
         if endowments is not None:
             with self._opened(endowments, "endowments") as grid:
-                return ExchangeMarket(utility, _matched(read_table(grid, self.decimal), table))
+                owned = read_table(grid, self.decimal)
+                traders = to_match(owned.traders, table.traders, grid.notes)
+                goods = to_match(owned.goods, table.goods, grid.notes)
+                return ExchangeMarket(utility, _frame(Table(owned.entries, traders, goods)))
         money = np.ones(len(table.entries))
         if budgets is not None:
             with self._opened(budgets, "budgets") as grid:
@@ -165,11 +169,6 @@ def _utility(table: Table, sigma: float | None) -> Utility:
     if sigma is None or sigma == math.inf:
         return Linear(weights)
     return Leontief(weights) if sigma == 0 else CES(weights, sigma)
-
-
-def _matched(owned: Table, values: Table) -> Any:
-    traders, goods = respelled(owned.traders, values.traders), respelled(owned.goods, values.goods)
-    return _frame(Table(owned.entries, traders, goods))
 
 
 def _frame(table: Table) -> Any:

@@ -8,7 +8,7 @@ Cell: TypeAlias = str | float  # only workbooks have cells that are numbers alre
 
 # Python's float and \d take the digits of every script, but not these forms of the signs.
 _SIGNS = str.maketrans("−．，’\u00a0\u202f\u2009", "-.,'   ", "\u200b\u200e\u200f\ufeff")
-_UNGROUPED = re.compile(r"\d+(?:([.,])(?!\d{3}\Z)\d+)?")
+_FRACTION = re.compile(r"[0-9]+([.,])(?:[0-9]{4,}|[0-9]{1,2})")
 CURRENCY = re.compile(
     r"(?:US|[RCA])?\$|[¢-¥\u20a0-\u20c0￥円元]|zł|Kč|kr\.?|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD"
 )
@@ -39,9 +39,10 @@ def readings(cell: Cell) -> tuple[float, float]:
     """
     if not isinstance(cell, str):
         return cell, cell
-    if plain := _UNGROUPED.fullmatch(cell):  # most cells, at a fraction of the cost
-        value = float(cell.replace(",", "."))
-        return nan if plain[1] == "," else value, nan if plain[1] == "." else value
+    if cell.isdecimal():  # this case and the next take most cells, at a fraction of the cost
+        return float(cell), float(cell)
+    if plain := _FRACTION.fullmatch(cell):
+        return (float(cell), nan) if plain[1] == "." else (nan, float(cell.replace(",", ".")))
     text = cell.translate(_SIGNS).strip()
     if len(text) > _LONGEST or not (match := _DECORATED.fullmatch(text)):
         return nan, nan

@@ -15,9 +15,9 @@ from typing import Any, BinaryIO
 from .._markets import Market
 from .._report import normalisation
 from .._solution import Solution
+from .limits import SHEET_COLUMNS, SHEET_ROWS
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".json")
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 
 
 def as_record(solution: Solution) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def require_writable(path: str, inputs: Iterable[str], market: Market) -> None:
     if suffix not in FORMATS:
         raise ValueError(f"{path}: the output's name must end in one of {', '.join(FORMATS)}")
     if suffix == ".xlsx" and (
-        len(market.traders) >= _SHEET_ROWS or len(market.goods) >= _SHEET_COLUMNS
+        len(market.traders) >= SHEET_ROWS or len(market.goods) >= SHEET_COLUMNS
     ):
         raise ValueError(f"{path}: the allocation does not fit on a sheet; write .csv or .json")
     if os.path.exists(path):

@@ -8,6 +8,7 @@ from .._checks import Array, Axis
 from . import words
 from .grid import Grid
 from .header import find_body
+from .names import named_axis, without_totals
 from .words import quoted
 
 
@@ -44,46 +45,6 @@ def read_table(grid: Grid, decimal: str | None) -> Table:
     return Table(entries[np.ix_(*kept)], traders.subset(kept[0]), goods.subset(kept[1]))
 
 
-def named_axis(kind: str, grid: Grid, names: list[str] | None) -> Axis:
-    """The traders or goods on the rows of ``grid``, each with a name of its own."""
-    if names is None:
-        return Axis(kind, range(grid.rows.size))
-    seen: dict[str, int] = {}
-    for i, name in enumerate(names):
-        if not name:
-            raise ValueError(f"{grid.row(i)} has no {kind}'s name; name it or delete it")
-        if seen.setdefault(name, i) != i:
-            raise ValueError(
-                f"duplicate {kind} name {quoted(name)} in {grid.row(seen[name])} and "
-                f"{grid.row(i)}; names must differ"
-            )
-    return Axis(kind, tuple(names))
-
-
-def without_totals(grid: Grid, entries: Array, axis: Axis) -> list[int]:
-    """The rows to keep. One named like a total is dropped only if it is one."""
-    totals = [i for i, x in enumerate(axis.names) if axis.named and words.TOTAL.fullmatch(str(x))]
-    kept = sorted(set(range(len(entries))) - set(totals))
-    scaled = entries / max(entries.max(), 1.0)  # so that sums cannot overflow
-    sums = scaled[kept].sum(axis=0)
-    for i in totals:
-        given = grid.codes[i] > 0
-        summaries = (sums[given], sums[given] / max(len(kept), 1))
-        if not (kept and any(np.allclose(scaled[i, given], x, 0.02, 0) for x in summaries)):
-            raise ValueError(
-                f"{grid.row(i)} is named {axis.names[i]!r}, but does not sum up the others; "
-                f"delete it, or rename it if it is a {axis.kind}"
-            )
-        grid.notes.append(f"skipped {grid.row(i)}, {axis.names[i]!r}, which sums up the others")
-    is_long = len(kept) > 3 and entries.shape[1] > 1
-    if is_long and not totals and sums.any() and np.allclose(2 * scaled[-1], sums, 1e-9, 0):
-        grid.notes.append(
-            f"{grid.row(-1)} is the sum of the others, but is read as a {axis.kind}; "
-            "delete it if it is a total"
-        )
-    return kept
-
-
 def _sort_columns(body: Grid, headings: list[str] | None) -> tuple[int | None, list[int]]:
     """Return the column of traders' names, if there is one, and the columns of goods."""
     numbers, texts = body.is_number.sum(axis=0), body.is_text.sum(axis=0)
@@ -99,6 +60,13 @@ def _sort_columns(body: Grid, headings: list[str] | None) -> tuple[int | None, l
                 goods.append(j)
         elif _holds_names(body, j, heading, j == used[0], int(texts[j])):
             labels.append(j)
+        elif heading and not numbers[j] and texts[j] > 1:
+            i = body.is_text[:, j].argmax()
+            raise ValueError(
+                f"{body.column(j)}, {quoted(heading)}, holds no numbers but text such as "
+                f"{quoted(body.name(i, j))} in {body.cell(i, j)}; write plain numbers, or head it "
+                "'trader' if it holds the names, or 'notes' to skip it"
+            )
         else:
             goods.append(j)
     if not goods:
@@ -119,7 +87,7 @@ def _holds_names(body: Grid, j: int, heading: str | None, is_first: bool, texts:
         return False
     names = body.names(j=j)
     if mostly_text:
-        return not all(words.FAILED_NUMBER.fullmatch(x) for x in names if x)
+        return not words.are_quantities(names)
     if words.are_whole_and_distinct(names) if is_identifier else words.resemble_labels(names):
         raise ValueError(
             f"the numbers in {body.column(j)} could be names of traders or a good's entries; if "

@@ -1,12 +1,13 @@
 """Read one number for each trader or good, from a column or a row."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Array, Axis, align
 from . import words
 from .grid import DECIMAL_OPTION, Grid
+from .names import named_axis, to_match, without_totals
 from .numbers import is_numeral
-from .table import named_axis, without_totals
 
 
 def read_vector(grid: Grid, role: str, known: Axis, decimal: str | None) -> tuple[Array, Axis]:
@@ -15,10 +16,12 @@ def read_vector(grid: Grid, role: str, known: Axis, decimal: str | None) -> tupl
     Whatever is skipped as a title or a footnote, every trader or good must be found once.
     """
     grid = _rejoin_decimal_commas(grid, known, decimal)
-    is_number = grid.is_number
-    forms = [grid, grid.transpose()]
-    if is_number.any(axis=0).sum() > is_number.any(axis=1).sum():
-        forms.reverse()
+    keys = _keys(known)
+
+    def likeness_to_a_column(form: Grid) -> tuple[int, int]:
+        return _is_key(form, keys).sum(axis=0).max(), form.is_number.any(axis=1).sum()
+
+    forms = sorted([grid, grid.transpose()], key=likeness_to_a_column, reverse=True)
     errors, earlier_notes = [], len(grid.notes)
     for form in forms:
         try:
@@ -27,15 +30,6 @@ def read_vector(grid: Grid, role: str, known: Axis, decimal: str | None) -> tupl
             errors.append(error)
             del grid.notes[earlier_notes:]
     raise errors[0]
-
-
-def respelled(given: Axis, known: Axis) -> Axis:
-    """``given``, with names that differ from known ones only in case spelled as those are."""
-    spelling = {str(name).casefold(): name for name in known.names}
-    if not (given.named and known.named) or len(spelling) < len(known.names):
-        return given
-    names = tuple(spelling.get(str(name).casefold(), name) for name in given.names)
-    return Axis(given.kind, names) if len(set(names)) == len(names) else given
 
 
 def _read_column(grid: Grid, role: str, known: Axis, decimal: str | None) -> tuple[Array, Axis]:
@@ -57,23 +51,24 @@ def _read_column(grid: Grid, role: str, known: Axis, decimal: str | None) -> tup
     if len(entries) > len(known.names):
         kept = np.array(without_totals(cells, entries, given))
         entries, given = entries[kept], given.subset(kept)
-    order, axis = align(respelled(given, known), known, "the file")
-    if given.named and not known.named:
-        grid.notes.append(f"matched by position, since the values name no {known.kind}s")
+    order, axis = align(to_match(given, known, grid.notes), known, "the file")
     return entries[order, 0], axis
 
 
 def _find_body(grid: Grid, keys: set[str]) -> tuple[Grid, list[str]]:
     """The rows from the first number or known name to the last, and the headings above them."""
-    is_text = grid.is_text
-    is_key = np.array(
-        [isinstance(x, str) and words.as_name(x).casefold() in keys for x in grid.contents]
-    )
-    keyed = np.any(is_key[grid.codes] & is_text, axis=1)
-    has_number = grid.is_number.any(axis=1)
-    rows = np.flatnonzero(has_number | keyed if has_number.sum() < len(keys) else has_number)
+    keyed = np.any(_is_key(grid, keys), axis=1)
+    has_number = np.any(grid.is_number, axis=1)
+    rows = np.flatnonzero(has_number | keyed)
     start, stop = rows[0], rows[-1] + 1
-    if stop - start > 1 and not keyed[start] and grid.codes[start + 1, 0]:
+    above = keyed.argmax() - 1
+    if (
+        above > start
+        and not has_number[above]
+        and any(map(words.NAMES_HEADING.fullmatch, grid.names(above)))
+    ):
+        start = above + 1  # the numbers above this header belong to a title
+    elif stop - start > 1 and not keyed[start] and grid.codes[start + 1, 0]:
         start += words.heads_names(grid.name(start, 0))  # pandas heads a nameless Series ",0"
     headings = grid.names(start - 1) if start else [""] * grid.columns.size
     return grid.take(slice(start, stop)), headings
@@ -140,3 +135,9 @@ def _rejoin_decimal_commas(grid: Grid, known: Axis, decimal: str | None) -> Grid
 
 def _keys(known: Axis) -> set[str]:
     return {str(name).casefold() for name in known.names} if known.named else set()
+
+
+def _is_key(grid: Grid, keys: set[str]) -> NDArray[np.bool_]:
+    """The cells of text that are known names."""
+    known = np.array([words.as_name(cell).casefold() in keys for cell in grid.contents])
+    return known[grid.codes] & grid.is_text

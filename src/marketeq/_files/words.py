@@ -40,9 +40,12 @@ ROLES = {
     "supply": _any_of("supply supplies quantity quantities", after=_UNIT),
     "endowments": _any_of("endowments?"),
 }
-MISSING = _any_of(r"n/?a n\.a\.? nan null none [+-]?inf(?:inity)? true false tbd \W+ #[A-Z].* =.*")
-PROSE = re.compile(r"[#*`(].*|.*:.*|(?:notes?|sources?)\b.*|(?:\S+ ){4}.*", re.IGNORECASE)
-FAILED_NUMBER = re.compile(r"\W*\d.*")
+MISSING = _any_of(
+    r"n/?a n\.a\.? nan null none [+-]?inf(?:inity)? true false tbd [-–—?.*_]+ #[A-Z].* =.*"
+)
+FOOTNOTE = _any_of("notes? sources?", after=" ?:.*")
+PROSE = re.compile(r"[#*(]\D.*|.*:.*|(?:notes?|sources?)\b.*|(?:\S+ ){4}.*", re.IGNORECASE)
+_QUANTITY = re.compile(r"\d[\d.,]* ?(\D+)")
 
 
 def as_name(cell: Cell) -> str:
@@ -59,6 +62,12 @@ def quoted(name: str) -> str:
 def heads_names(heading: str) -> bool:
     """Whether this heading says that its column holds names, even if they are numbers."""
     return not heading or bool(NAMES_HEADING.fullmatch(heading))
+
+
+def are_quantities(cells: list[str]) -> bool:
+    """Whether these are numbers with the same unit, like 2 kg and 5 kg."""
+    units = {match[1] if (match := _QUANTITY.fullmatch(cell)) else None for cell in cells if cell}
+    return len(units) == 1 and None not in units
 
 
 def are_whole_and_distinct(names: list[str]) -> bool:

@@ -1,101 +1,139 @@
-"""Read the rows of one sheet of an xlsx workbook."""
+"""Read the rows of one sheet of an xlsx workbook.
 
-import datetime
+openpyxl reads the workbook's structure, texts and styles, but the cells are read here. Its reader
+is several times slower, and needs two passes to tell an uncalculated formula from an empty cell.
+"""
+
 import io
 import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from xml.etree import ElementTree
 
-from .limits import require_bytes, require_cells
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.stylesheet import Stylesheet
+from openpyxl.utils import column_index_from_string
+from openpyxl.utils.datetime import from_excel
+from openpyxl.xml.constants import ARC_STYLE, SHEET_MAIN_NS
+
+from .limits import SHEET_ROWS, require_bytes, require_cells
 from .numbers import Cell, is_numeral
 from .words import ROLES
+
+_ROW, _VALUE, _FORMULA, _TEXT = (f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("row", "v", "f", "t"))
 
 
 def read_sheet(data: bytes, role: str, sheet: str | None) -> list[list[Cell]]:
     """Return the rows of ``sheet``, or else of the sheet that holds ``role``."""
-    with _explained(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    require_bytes(size, "unzipped, the workbook")
-    book = _open(data, formulas=True)
-    title = _choose(book, role, sheet)
-    rows, width = [], 0
-    for row in _rows(book[title]):
-        while row and row[-1] is None:
-            row.pop()
-        rows.append(row)
-        width = max(width, len(row))
-        require_cells(len(rows) * width if row else 0)
-    if any(_formula(value) for row in rows for value in row if type(value) not in (int, float)):
-        _insert_results(rows, _open(data, formulas=False)[title])
-    return [[x if type(x) in (int, float) else _text(x) for x in row] for row in rows]
+    book = _Workbook(data)
+    title = _by_title(book, sheet) if sheet is not None else _by_role(book, role)
+    rows: list[list[Cell]] = []
+    width = filled = 0
+    for number, row in book.rows(title):
+        rows += [[]] * (number - len(rows))
+        rows[number - 1] = row
+        width, filled = max(width, len(row)), filled + 1
+        require_cells(filled * width)
+    return rows
 
 
-def _choose(book: Any, role: str, sheet: str | None) -> str:
-    titles = [page.title for page in book.worksheets]
-    if sheet is not None:
-        found = [title for title in titles if title.casefold() == sheet.casefold()]
-        if not found:
-            raise ValueError(f"there is no sheet {sheet!r}; choose from {_listed(titles)}")
-        return found[0]
-    titles = [title for title in titles if book[title].sheet_state == "visible"]
-    if named := [title for title in titles if ROLES[role].fullmatch(title.strip())]:
-        return named[0]
-    free = [t for t in titles if not any(word.fullmatch(t.strip()) for word in ROLES.values())]
-    tables = [title for title in free if len(titles) == 1 or _has_numbers(book[title])]
-    if len(tables) == 1 or len(titles) == 1:
-        return (tables or titles)[0]
-    remedy = "choose one with the sheet option (--sheet)"
-    raise ValueError(
-        f"it is not clear which of the sheets {_listed(tables or titles)} holds the {role}; "
-        f"{remedy if role == 'values' else f'name that sheet {role!r}'}"
-    )
+class _Workbook:
+    def __init__(self, data: bytes) -> None:
+        with _explained(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        require_bytes(size, "unzipped, the workbook")
+        with _explained(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about parts that are of no use here
+            self._reader = reader = ExcelReader(io.BytesIO(data), keep_links=False)
+            reader.read_manifest()
+            reader.read_strings()
+            reader.read_workbook()
+            sheets = [x for x in reader.parser.find_sheets() if x[1].Type.endswith("worksheet")]
+            self._dates: set[str] = set()  # a date is a number in one of these styles
+            if ARC_STYLE in reader.valid_files:
+                styles = ElementTree.fromstring(reader.archive.read(ARC_STYLE))
+                self._dates = set(map(str, Stylesheet.from_tree(styles).date_formats))
+        self.parts = {sheet.name: link.target for sheet, link in sheets}
+        self.visible = [sheet.name for sheet, _ in sheets if sheet.state in ("visible", None)]
+
+    def rows(self, title: str) -> Iterator[tuple[int, list[Cell]]]:
+        """The rows that hold anything, each with its number from 1."""
+        number = 0
+        with _explained(), self._reader.archive.open(self.parts[title]) as source:
+            for _, element in ElementTree.iterparse(source):
+                if element.tag != _ROW:
+                    continue
+                number = int(element.get("r", number + 1))
+                if not 0 < number <= SHEET_ROWS:
+                    raise ValueError(f"no sheet has a row {number}")
+                if row := self._cells(element):
+                    yield number, row
+                element.clear()
+
+    def _cells(self, element: ElementTree.Element) -> list[Cell]:
+        row: list[Cell] = []
+        column = 0
+        for cell in element:
+            place = cell.get("r")
+            column = column_index_from_string(place.rstrip("0123456789")) if place else column + 1
+            if (value := self._value(cell)) != "":
+                if column != len(row) + 1:
+                    row += [""] * (column - 1 - len(row))
+                row.append(value)
+        return row
+
+    def _value(self, cell: ElementTree.Element) -> Cell:
+        kind, text = cell.get("t", "n"), cell.findtext(_VALUE)
+        if kind == "inlineStr":
+            return "".join(part.text or "" for part in cell.iter(_TEXT))
+        if not text:
+            formula = cell.findtext(_FORMULA)
+            is_calculated = formula is None or (kind == "str" and text is not None)
+            return "" if is_calculated else f"={formula}"
+        if kind == "n":
+            return self._date(text) if cell.get("s", "0") in self._dates else float(text)
+        if kind == "s":
+            return self._reader.shared_strings[int(text)]
+        return ("FALSE", "TRUE")[text in ("1", "true")] if kind == "b" else text
+
+    def _date(self, serial: str) -> str:
+        try:
+            return str(from_excel(float(serial), self._reader.wb.epoch)).removesuffix(" 00:00:00")
+        except (OverflowError, ValueError):
+            return "#####"  # as a spreadsheet program shows a date out of range
 
 
-def _has_numbers(page: Any) -> bool:
-    cells = itertools.chain.from_iterable(itertools.islice(_rows(page), 200))
-    numbers = (
-        x for x in cells if isinstance(x, str | int | float) and (_formula(x) or is_numeral(x))
-    )
+def _by_title(book: _Workbook, sheet: str) -> str:
+    for title in book.parts:
+        if title.casefold() == sheet.casefold():
+            return title
+    raise ValueError(f"there is no sheet {sheet!r}; choose from {', '.join(map(repr, book.parts))}")
+
+
+def _by_role(book: _Workbook, role: str) -> str:
+    """The only sheet, the one that is named for the role, or the only one with numbers."""
+    titles = book.visible
+    if len(titles) > 1:
+        titles = [title for title in titles if ROLES[role].fullmatch(title.strip())] or [
+            title
+            for title in titles
+            if not any(word.fullmatch(title.strip()) for word in ROLES.values())
+            and _has_numbers(book, title)
+        ]
+    if len(titles) == 1:
+        return titles[0]
+    remedy = "choose one by name (--sheet)" if role == "values" else f"name that sheet {role!r}"
+    choices = ", ".join(map(repr, titles or book.parts))
+    raise ValueError(f"it is not clear which of the sheets {choices} holds the {role}; {remedy}")
+
+
+def _has_numbers(book: _Workbook, title: str) -> bool:
+    """Whether the sheet starts with two numbers or more. One of notes may hold a year."""
+    cells = (cell for _, row in itertools.islice(book.rows(title), 200) for cell in row)
+    numbers = (cell for cell in cells if is_numeral(cell) or str(cell).startswith("="))
     return len(list(itertools.islice(numbers, 2))) == 2
-
-
-def _insert_results(rows: list[list[Any]], page: Any) -> None:
-    """Replace formulas by their saved results. One without a result stays, and is no number."""
-    for row, results in zip(rows, _rows(page, values_only=False), strict=False):
-        for column, (value, result) in enumerate(zip(row, results, strict=False)):
-            if _formula(value) and (result.value is not None or result.data_type == "str"):
-                row[column] = result.value
-
-
-def _formula(value: Any) -> bool:
-    return value.startswith("=") if isinstance(value, str) else hasattr(value, "ref")
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    if hasattr(value, "ref"):  # an array formula
-        return getattr(value, "text", None) or "=TABLE()"
-    return "" if value is None else str(value)
-
-
-def _open(data: bytes, formulas: bool) -> Any:
-    import openpyxl
-
-    with _explained(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about styles and other parts of no use here
-        return openpyxl.load_workbook(
-            io.BytesIO(data), read_only=True, data_only=not formulas, keep_links=False
-        )
-
-
-def _rows(page: Any, values_only: bool = True) -> Iterator[list[Any]]:
-    page.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    with _explained():
-        yield from map(list, page.iter_rows(values_only=values_only))
 
 
 @contextmanager
@@ -108,7 +146,3 @@ def _explained() -> Iterator[None]:
         raise ValueError(
             f"this is not an xlsx workbook, or it is damaged ({error}); save it as xlsx or CSV"
         ) from None
-
-
-def _listed(titles: list[str]) -> str:
-    return ", ".join(map(repr, titles))

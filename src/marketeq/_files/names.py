@@ -1,0 +1,67 @@
+"""Check the names of traders and goods, which are on the rows of a grid or of its transpose."""
+
+import numpy as np
+
+from .._checks import Array, Axis
+from . import words
+from .grid import Grid
+from .words import quoted
+
+
+def named_axis(kind: str, grid: Grid, names: list[str] | None) -> Axis:
+    """The traders or goods on the rows of ``grid``, each with a name of its own."""
+    if names is None:
+        return Axis(kind, range(grid.rows.size))
+    seen: dict[str, int] = {}
+    for i, name in enumerate(names):
+        if not name:
+            raise ValueError(f"{grid.row(i)} has no {kind}'s name; name it or delete it")
+        if seen.setdefault(name, i) != i:
+            raise ValueError(
+                f"duplicate {kind} name {quoted(name)} in {grid.row(seen[name])} and "
+                f"{grid.row(i)}; names must differ"
+            )
+    return Axis(kind, tuple(names))
+
+
+def without_totals(grid: Grid, entries: Array, axis: Axis) -> list[int]:
+    """The rows to keep. One named like a total is dropped only if it is one."""
+    totals = [i for i, x in enumerate(axis.names) if axis.named and words.TOTAL.fullmatch(str(x))]
+    kept = sorted(set(range(len(entries))) - set(totals))
+    scaled = entries / max(entries.max(), 1.0)  # so that sums cannot overflow
+    sums = scaled[kept].sum(axis=0)
+    for i in totals:
+        given = grid.codes[i] > 0
+        summaries = (sums[given], sums[given] / max(len(kept), 1))
+        if not (kept and any(np.allclose(scaled[i, given], x, 0.02, 0) for x in summaries)):
+            raise ValueError(
+                f"{grid.row(i)} is named {axis.names[i]!r}, but does not sum up the others; "
+                f"delete it, or rename it if it is a {axis.kind}"
+            )
+        grid.notes.append(f"skipped {grid.row(i)}, {axis.names[i]!r}, which sums up the others")
+    is_long = len(kept) > 3 and entries.shape[1] > 1
+    if is_long and not totals and sums.any() and np.allclose(2 * scaled[-1], sums, 1e-9, 0):
+        grid.notes.append(
+            f"{grid.row(-1)} is the sum of the others, but is read as a {axis.kind}; "
+            "delete it if it is a total"
+        )
+    return kept
+
+
+def to_match(given: Axis, known: Axis, notes: list[str]) -> Axis:
+    """A second file's names, spelled as in the first where they differ only in case."""
+    if not given.named:
+        return given
+    if not known.named:
+        serials = [str(name) for name in given.names]
+        if words.counts(sorted(serials, key=lambda x: (len(x), x))) and not words.counts(serials):
+            raise ValueError(
+                f"the {known.kind}s are numbered out of order, but the values do not number them; "
+                "sort them, or name them in both files"
+            )
+        notes.append(f"matched by position, since the values name no {known.kind}s")
+        return given
+    spelling = {str(name).casefold(): name for name in known.names}
+    names = tuple(spelling.get(str(name).casefold(), name) for name in given.names)
+    is_one_to_one = len(spelling) == len(known.names) and len(set(names)) == len(names)
+    return Axis(given.kind, names) if is_one_to_one else given

@@ -1,0 +1,120 @@
+"""xlsx workbooks. The fixture saves them as .csv, since content tells a file's form."""
+
+import datetime
+import io
+import zipfile
+
+import openpyxl
+import pytest
+
+from marketeq._files import limits
+
+TABLE = [["who", "tea", "cake"], ["Ann", 1.125, 2], ["Bob", 5, 3]]
+EXPECTED = (["Ann", "Bob"], ["tea", "cake"], [[1.125, 2], [5, 3]], "")
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+def workbook(hidden=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.sheet_state = "hidden" if title in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def rewritten(data, change):
+    """The workbook with ``change`` applied to the XML of its first sheet."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(result, "w", 8) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name).decode()) if name == SHEET else old.read(name))
+    return result.getvalue()
+
+
+def with_cells(xml):
+    """A workbook whose second row is Ann's, and goes on with these cells."""
+    data = workbook(data=TABLE[:1])
+    row = f'<row><c t="inlineStr"><is><r><t>A</t></r><r><t>nn</t></r></is></c>{xml}</row>'
+    return rewritten(data, lambda sheet: sheet.replace("</sheetData>", row + "</sheetData>"))
+
+
+def test_a_table_anywhere_on_the_sheet(read):
+    assert read(workbook(data=TABLE))[:4] == EXPECTED
+    assert read(workbook(data=[["Title"], [], *([None, *row] for row in TABLE)]))[:4] == EXPECTED
+
+
+def test_numbers_as_text_and_names_as_numbers_or_dates(read):
+    rows = [["id", 2020, datetime.date(2024, 3, 1)], [7, "1,5", 2.125], [12, None, " 3"]]
+    assert read(workbook(data=rows))[:3] == (
+        ["7", "12"],
+        ["2020", "2024-03-01"],
+        [[1.5, 2.125], [0, 3]],
+    )
+
+
+def test_formulas_are_read_by_their_saved_results(read):
+    cells = '<c t="str"><f>""</f><v></v></c><c><f>1+2</f><v>3</v></c>'
+    assert read(with_cells(cells))[:3] == (["Ann"], ["tea", "cake"], [[0, 3]])
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("=B2*2", r"'=B2\*2' in cell C3 .* calculates formulas"),
+        (datetime.date(2024, 1, 2), r"'2024-01-02' in cell C3 \(trader 'Bob', good 'cake'\)"),
+        ("#DIV/0!", "'#DIV/0!' in cell C3"),
+        (True, "'TRUE' in cell C3"),
+        (-1, "'-1' in cell C3 .* negative"),
+    ],
+)
+def test_cells_that_are_not_entries(read, cell, message):
+    with pytest.raises(ValueError, match=message):
+        read(workbook(data=[*TABLE[:2], ["Bob", 5, cell]]))
+
+
+def test_sheets_of_notes_and_hidden_sheets_are_passed_over(read):
+    data = workbook(about=[["Made in", 2024]], old=[[1, 2]], data=TABLE, hidden=["old"])
+    assert read(data)[:4] == EXPECTED
+
+
+def test_two_tables_need_the_option(read):
+    data = workbook(spring=[[1, 2]], autumn=TABLE)
+    with pytest.raises(ValueError, match=r"sheets 'spring', 'autumn' holds the values.*--sheet"):
+        read(data)
+    assert read(data, sheet="Autumn")[:4] == EXPECTED
+    with pytest.raises(ValueError, match="no sheet 'winter'; choose from 'spring', 'autumn'"):
+        read(data, sheet="winter")
+
+
+def test_one_workbook_for_the_whole_market(read):
+    data = workbook(Supply=[["cake", 7], ["tea", 8]], bids=TABLE, Budgets=[[3, 4]])
+    result = read(data, budgets=data, supply=data)
+    assert result[:4] == EXPECTED
+    assert (result.market._budgets.tolist(), result.market.supply.tolist()) == ([3, 4], [8, 7])
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:999], lambda data: rewritten(data, lambda sheet: sheet[:-200])]
+)
+def test_a_damaged_workbook(read, damage):
+    with pytest.raises(ValueError, match="damaged"):
+        read(damage(workbook(data=TABLE)))
+
+
+def test_an_old_workbook(read):
+    with pytest.raises(ValueError, match="xls workbook"):
+        read(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(99))
+
+
+def test_the_limits_hold_for_what_is_unzipped(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    padded = rewritten(workbook(data=TABLE), lambda sheet: sheet + " " * 100_000)
+    with pytest.raises(ValueError, match="unzipped, the workbook is past the limit"):
+        read(padded)
+    monkeypatch.setattr(limits, "MAX_CELLS", 8)
+    with pytest.raises(ValueError, match="limit of 8 cells"):
+        read(workbook(data=TABLE))
