@@ -61,9 +61,11 @@ def power_sum(
     for kind in np.unique(kinds):
         k = np.flatnonzero(kinds == kind)
         group, scale, r = terms.group[k], terms.scale[k], power[k]
-        term = v = cp.multiply(scale, values[k])
+        v = cp.multiply(scale, values[k])
+        term: cp.Expression = v
         if r[0] != 1:
-            term = cp.Variable(k.size)
+            # The cone alone would allow a concave term below 0, where Clarabel often jams.
+            term = cp.Variable(k.size, nonneg=bool(0 < r[0] < 1))
             cones.append(_cone(term, v, cp.multiply(scale, base[group]), r))
         total = total + summing(group, terms.weight[k] / scale, base.size) @ term
     return total, cones

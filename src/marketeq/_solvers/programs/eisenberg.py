@@ -53,7 +53,10 @@ def _pose_ces(market: Market, log_prices: Array, scaling: float) -> Posed:
 
     def read() -> list[Point]:
         found = _log_prices(market, supply.dual_value * available)
-        return [Point(to_prices(y)) for y in (found, _cheap_goods_reread(market, found))]
+        reread = _cheap_goods_reread(market, found)
+        # Correcting prices within a nest moves its price index, which a second pass takes up.
+        readings = (found, reread, _cheap_goods_reread(market, reread))
+        return [Point(to_prices(y)) for y in readings]
 
     return Posed(_problem(market, utilities, [supply, *constraints]), read)
 
@@ -72,7 +75,7 @@ def _pose_linear(market: Market, log_prices: Array, scaling: float) -> Posed:
 
     def read() -> list[Point]:
         prices, allocation = to_prices(_log_prices(market, supply.dual_value)), np.zeros((m, n))
-        allocation[i, j] = np.maximum(bought.value, 0) * fraction * market._supply[j]
+        allocation[i, j] = np.asarray(bought.value).clip(0) * fraction * market._supply[j]
         within_budget = allocation * (market._budgets / (allocation @ prices))[:, None]
         return [Point(prices, allocation), Point(prices, within_budget)]
 
@@ -90,7 +93,7 @@ def _pose_leontief(market: Market, log_prices: Array, scaling: float) -> Posed:
     def read() -> list[Point]:
         prices = to_prices(_log_prices(market, supply.dual_value))
         # Of a good's slack and its multiplier, one is zero but for the solver's tolerance.
-        slack = 1 - utilities.value @ use
+        slack = 1 - np.asarray(utilities.value) @ use
         return [Point(np.where(slack > supply.dual_value, 0, prices))]
 
     return Posed(_problem(market, utilities, [supply]), read)
@@ -112,10 +115,15 @@ def _cheap_goods_reread(market: Market, log_prices: Array) -> Array:
     """Replace the multipliers that are too small for the solver to resolve.
 
     Such a good hardly affects the buyers' price indices. Given those, its own optimality
-    condition says that demand is proportional to p^-σ and equals supply, which gives p.
+    condition says that demand is proportional to p^-σ and equals supply, which gives p. The part
+    of an error that a whole nest shares has the elasticity between nests.
     """
-    reference = calibrate(market, log_prices)
-    sigma, error = market._utility._sigma_bottom @ reference.of_good, np.abs(reference.log_excess)
+    utility, reference = market._utility, calibrate(market, log_prices)
+    bottom, top = (s @ reference.of_good for s in (utility._sigma_bottom, utility._sigma_top))
     value = np.exp(log_prices - log_prices.max()) * market._supply
-    unresolved = error * np.minimum(sigma, 1) > 3 * (value @ error) / value.sum()
-    return log_prices + unresolved * reference.log_excess / sigma
+    size = np.abs(reference.log_excess)
+    unresolved = size * np.minimum(bottom, top).clip(max=1) > 3 * (value @ size) / value.sum()
+    error = unresolved * reference.log_excess
+    by_nest = (reference.within_nest * error) @ np.eye(reference.of_nest.shape[1])[utility._nests]
+    shared = unresolved * (reference.of_good * by_nest[:, utility._nests]).sum(axis=0)
+    return log_prices + (error - shared) / bottom + shared / top

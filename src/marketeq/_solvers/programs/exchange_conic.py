@@ -63,7 +63,7 @@ def _pose(market: Market, log_prices: Array, scaling: float) -> Posed:
         constraints += [*cones, income <= spending]
 
     def read() -> list[Point]:
-        found = reference.log_prices + log_positive(s.value) / extreme
+        found = reference.log_prices + log_positive(np.asarray(s.value)) / extreme
         return [Point(to_prices(found - found.max()))]
 
     return Posed(cp.Problem(cp.Maximize(m * margin), constraints), read)
