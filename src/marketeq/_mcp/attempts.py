@@ -16,7 +16,8 @@ _CRASH_STEPS = 50
 _MEMORY = 5  # merits that the non-monotone rule looks back on
 _LEAPS = 3  # full steps that the watchdog lets pass unchecked
 _PATIENCE = 6  # iterations allowed for each fall of the merit to _PROGRESS of its record
-_PROXIMAL_PATIENCE = 60
+_PROXIMAL_PATIENCE = 250  # the flow may climb for long before it finds a solution
+_RUNAWAY = 1e12  # growth of x at which the flow is taken to diverge
 _PROGRESS = 0.95
 
 
@@ -63,7 +64,8 @@ def newton(problem: Problem, point: Point, monotone: bool = False) -> Attempt:
 def proximal(problem: Problem, point: Point) -> Attempt:
     """Follow the flow of ``-F``, uphill in merit if need be."""
     progress, shift = _Progress(_PROXIMAL_PATIENCE), 1.0
-    while progress.continues(point):
+    horizon = _RUNAWAY * max(np.abs(point.x).max(), 1.0)
+    while progress.continues(point) and np.abs(point.x).max() < horizon:
         step, shift = proximal_step(Linearisation(problem, point), shift)
         if not step:
             break

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Safeguards:
-    """Switches for measuring what each part of the algorithm buys."""
+    """Switches for measuring what each part of the algorithm buys.
+
+    Without ``warm_basis`` every linear problem is solved from a ray, whatever ``ray_start`` says.
+    """
 
     crash: bool = True
     watchdog: bool = True

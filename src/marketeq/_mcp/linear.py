@@ -18,6 +18,7 @@ from .pivoting import (
 )
 from .problem import Point, Problem
 
+_FAR = 1e20  # many models write this for infinity, and Lemke's start must not go there
 _LABELS = 10  # Lemke-Howson paths to try, since their lengths differ widely
 
 
@@ -56,10 +57,12 @@ class Linearisation:
         # The error that remains becomes the unit, so that tolerances shrink along with it.
         error = np.abs(rows * point.f)[~self.pressed].max(initial=0.0) or 1.0
         self.rows, self.columns = rows / error, columns * error
-        self.free = np.isinf(problem.lower) & np.isinf(problem.upper)
         self.q = self.rows * point.f
-        self.lower = (problem.lower - point.x) / self.columns
-        self.upper = (problem.upper - point.x) / self.columns
+        self.lower = (
+            np.where(problem.lower > -_FAR, problem.lower - point.x, -np.inf) / self.columns
+        )
+        self.upper = np.where(problem.upper < _FAR, problem.upper - point.x, np.inf) / self.columns
+        self.free = np.isinf(self.lower) & np.isinf(self.upper)
 
     def path(self, shift: float = 0.0) -> Path:
         """Solve the linear problem, or get as far as possible.
@@ -93,7 +96,8 @@ class Linearisation:
         return self.matrix + shift * np.eye(self.q.size) if shift else self.matrix
 
     def _other_paths(self, linear: LinearProblem, failed: Trace) -> Iterator[Trace]:
-        if self.safeguards.ray_start and not self.free.all():
+        wanted = self.safeguards.ray_start or not self.safeguards.warm_basis
+        if wanted and not self.free.all():
             yield self._from_ray(linear)
             for start in islice(_lemke_howson_starts(linear), _LABELS):
                 yield self._from_point(linear, start)
@@ -101,7 +105,7 @@ class Linearisation:
             yield self._from_point(linear, np.zeros_like(self.q), backwards=True)
 
     def _from_point(self, linear: LinearProblem, x: Array, backwards: bool = False) -> Trace:
-        """Start at x, with the slack of each variable that is pressed on a bound taking up its F."""
+        """Start at x, with a slack taking up the F of each variable pressed on a bound."""
         f = linear.M @ x + linear.q
         cells = np.select(
             [(x <= self.lower) & (f >= 0), (x >= self.upper) & (f <= 0)], [BELOW, ABOVE], WITHIN

@@ -69,7 +69,7 @@ def follow_path(
     lexicographic: bool = True,
     backwards: bool = False,
 ) -> Trace:
-    """Follow the path from ``start``, which lies in ``cells``, with t rising unless ``backwards``."""
+    """Follow the path from ``start``, which lies in ``cells``. Backwards, t falls at first."""
     size = start.size
     trace = Trace([0.0], [start])
     walk = _Walk(problem, start, cells, lexicographic, backwards)

@@ -15,6 +15,7 @@ from .steps import Step
 _CRASH_SIZE = 10  # on fewer variables, pivots are too cheap to be worth saving
 _RESTARTS = 100
 _REPEATS = 12  # restarts that end at the same lowest merit before it is taken for the least
+_RESTART_ITERATIONS = 1200
 _RESTART_WORK = 2e10  # in arithmetic operations, roughly
 
 
@@ -92,7 +93,7 @@ class Run:
         if not point.defined:
             return point
         yield Step("restart", 0.0, point)
-        if count % 10 == 0 and safeguards.perturbation:
+        if count == 0 and safeguards.perturbation:
             point = yield from proximal(problem, point)
         elif count % 2 and safeguards.gradient:
             point = yield from descend(problem, point)
@@ -105,9 +106,8 @@ class Run:
         size = self.start.x.size
         work = (self.problem.effort.pivots + self.iterations * size) * (size + 300) ** 2
         repeats = sum(merit <= 1.02 * min(ends) for merit in ends)
-        return (
-            len(ends) > _RESTARTS or repeats > _REPEATS or (len(ends) > 2 and work > _RESTART_WORK)
-        )
+        spent = work > _RESTART_WORK or self.iterations > _RESTART_ITERATIONS
+        return len(ends) > _RESTARTS or repeats > _REPEATS or (len(ends) > 2 and spent)
 
     def _random_point(self, count: int) -> Point:
         """Draw a point around the start or the best point, ever further away."""

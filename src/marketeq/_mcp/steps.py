@@ -136,7 +136,7 @@ def _search(
 
 
 def _short_of_bounds(model: Linearisation, point: Point) -> Point:
-    """Stop nine tenths of the way to each new bound, where F often has a pole, like a zero price."""
+    """Go only nine tenths of the way to each new bound: F may have a pole there."""
     problem, origin = model.problem, model.point.x
     landed = ((point.x <= problem.lower) | (point.x >= problem.upper)) & (point.x != origin)
     if not landed.any():
