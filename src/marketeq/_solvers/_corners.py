@@ -14,6 +14,7 @@ from .._utilities import dense
 from ._base import STALLED, Limits
 
 MAX_PAIRS = 25_000_000  # traders x goods; about fifteen such arrays are alive at once, 3 GB
+EXACT = 1e-12  # a residual that a better guess of the equilibrium's form would not lower
 ROUNDING = 1e-14  # what a change of units may add to a residual
 
 Mask = NDArray[np.bool_]
@@ -24,7 +25,7 @@ class Candidate(NamedTuple):
 
     error: float
     prices: Array
-    allocation: Array | None = None
+    allocation: Array = np.empty(0)  # for linear utilities
 
 
 def require_dense(market: Market) -> None:

@@ -14,13 +14,13 @@ import numpy as np
 from ..._checks import Array
 from ..._markets import Market
 from ..._utilities import dense
-from .._base import NO_EQUILIBRIUM, Answer, Limits
-from .._corners import Candidate, best_of, circuits, ownership, require_dense
+from .._base import NO_EQUILIBRIUM, STALLED, Answer, Limits
+from .._corners import EXACT, Candidate, best_of, circuits, ownership, require_dense
 from . import damped, exchange, finish, predictor_corrector
 from .problem import Problem
 
 MAX_ITER = 1000
-_EXACT = 1e-12
+_SMALLEST = np.finfo(float).tiny
 # The gap from which to guess the tight links, and the doubt allowed. The second guess takes in
 # links that carry no money, which can be all that fixes a price in an exchange market.
 _GUESSES = ((1e-4, 1.0), (1e-7, 1e3))
@@ -49,7 +49,10 @@ def solve(market: Market, start: Array, limits: Limits) -> Answer:
             prices = exchange.joined(best.prices, log_values, of_trader, of_good)
             shares = np.zeros(owns.shape)
             shares[funded] = best.allocation
-        return Answer(prices / market._supply, iterations, status, "", shares * market._supply)
+        prices = prices / market._supply
+    if not np.isfinite(best.error) or not _SMALLEST < prices.min() <= prices.max() < np.inf:
+        return Answer(start, iterations, STALLED, "prices are too far apart for floating point")
+    return Answer(prices, iterations, status, allocation=shares * market._supply)
 
 
 def _levelled(log_values: Array) -> Array:
@@ -60,7 +63,7 @@ def _candidates(problem: Problem) -> Iterator[Candidate]:
     for point in itertools.chain(predictor_corrector.follow(problem), damped.follow(problem)):
         best = problem.candidate(point.spending)
         for near, most_doubt in _GUESSES:
-            if point.gap < near and best.error > _EXACT:
+            if point.gap < near and best.error > EXACT:
                 spending = finish.exact_spending(problem, point, most_doubt)
                 if (
                     spending is not None

@@ -40,7 +40,7 @@ def exact_spending(problem: Problem, point: Point, most_doubt: float) -> Array |
 
 def _graph(links: Mask, weights: Array) -> sparse.coo_array:
     """The graph whose nodes are the traders and then the goods."""
-    traders, goods = links.nonzero()
+    traders, goods = np.divmod(np.flatnonzero(links), links.shape[1])
     size = sum(links.shape)
     return sparse.coo_array((weights[traders, goods], (traders, goods + len(links))), (size, size))
 
@@ -51,7 +51,7 @@ def _prices(problem: Problem, guess: Mask, doubt: Array, log_prices: Array) -> A
     count, tree = csgraph.connected_components(forest, directed=False)
     roots = np.flatnonzero(largest_in_group(log_prices, tree[m:]))
     prices = np.exp(_along_forest(problem.log_values, forest, roots, log_prices[roots]))
-    worth = np.bincount(tree[m:], prices)
+    worth = np.bincount(tree[m:], prices).astype(float)
     if problem.owns is None:
         return prices * (np.bincount(tree[:m], problem.budgets) / worth)[tree[m:]]
 
@@ -90,18 +90,25 @@ def _along_forest(
 
 def _adjusted(spending: Array, incomes: Array, prices: Array) -> Array | None:
     """Meet incomes and prices by the least relative change, dropping links that go negative."""
-    m = len(spending)
-    for _ in range(_ADJUSTMENTS):
-        spent, paid = spending.sum(axis=1), spending.sum(axis=0)
-        if not (spent.all() and paid.all()):
+    spent = spending @ np.ones(prices.size)
+    if not spent.all():
+        return None
+    spending = spending * (incomes / spent)[:, None]
+    # Most traders buy a single good, and have nothing to adjust.
+    split = np.count_nonzero(spending, axis=1) > 1
+    owed, flows, m = prices - ~split @ spending, spending[split], np.count_nonzero(split)
+    for _ in range(_ADJUSTMENTS if m else 0):
+        spent = flows.sum(axis=1)
+        if not spent.all():
             return None
-        part = csgraph.connected_components(_graph(spending > 0, spending), directed=False)[1]
+        part = csgraph.connected_components(_graph(flows > 0, flows), directed=False)[1]
         anchors = prices * largest_in_group(prices, part[m:])
-        solve = factorise_two_sided(spending, spending, np.zeros(m), anchors)
-        of_trader, of_good = solve(incomes - spent, paid - prices)
+        solve = factorise_two_sided(flows, flows, np.zeros(m), anchors)
+        of_trader, of_good = solve(incomes[split] - spent, flows.sum(axis=0) - owed)
         factor = 1 + of_trader[:, None] - of_good
-        settled = factor.min(where=spending > 0, initial=1.0) > 0.5
-        spending = spending * np.where(factor > 1e-6, factor, 0.0)
+        settled = factor.min(where=flows > 0, initial=1.0) > 0.5
+        flows *= np.where(factor > 1e-6, factor, 0.0)
         if settled:
             break
+    spending[split] = flows
     return spending

@@ -25,7 +25,7 @@ def follow(problem: Problem) -> Iterator[Point]:
 
 def _step(problem: Problem, point: Point) -> Point:
     direction_for, products = central_path.linearise(problem, point), point.products
-    predictor = direction_for(-1.0 * problem.wants)
+    predictor = direction_for(-problem.wants.astype(float))
     length = longest_step(predictor.shares, predictor.slack)
     second_order = predictor.shares * predictor.slack
     shrinkage = 1 - length + length**2 * np.vdot(products, second_order) / products.sum()

@@ -1,0 +1,86 @@
+"""Proofs that a Leontief exchange market has no equilibrium.
+
+Deciding this is NP-hard, so these catch only some cases. They find goods that are free in every
+equilibrium. A trader who needs nothing but such goods would take them without limit.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from ..._checks import Array
+from ..._markets import Market
+from .._base import Limits
+from .._corners import Mask, circuits
+
+_MARGIN = 1e-6  # well above the tolerances of the linear programs
+_MOST_GOODS = 150  # for a linear program a good
+
+_NO_WAY_BACK = "what is paid for it cannot flow back to it through its owners' needs"
+_LEFT_OVER = "some of it is left over in every allocation that the traders could afford"
+
+
+def free_goods(needs: Array, owns: Array, limits: Limits, thorough: bool) -> dict[int, str]:
+    """Find goods that must be free, each with the reason. Each find can lead to more."""
+    reasons: dict[int, str] = {}
+    priced = np.ones(needs.shape[1], dtype=bool)
+    while (needs @ priced).all():
+        found, reason = _off_circuit(needs, owns, priced), _NO_WAY_BACK
+        if not found.any():
+            solve_programs = thorough and priced.size <= _MOST_GOODS
+            found, reason = _left_over(needs, owns, priced, limits, solve_programs), _LEFT_OVER
+        if not found.any():
+            break
+        reasons |= dict.fromkeys(np.flatnonzero(found).tolist(), reason)
+        priced &= ~found
+    return reasons
+
+
+def why_no_equilibrium(market: Market, needs: Array, free: dict[int, str]) -> str:
+    """Name a trader who needs only goods that must be free, if there is one."""
+    stranded = ~np.delete(needs, list(free), axis=1).any(axis=1)
+    if not stranded.any():
+        return ""
+    trader = stranded.argmax()
+    goods = np.flatnonzero(needs[trader])
+    causes = [f"{market._goods.label(j)} must be free, since {free[j]}" for j in goods[:3]]
+    if goods.size > 3:
+        causes.append(f"{goods.size - 3} more must be free too")
+    return (
+        f"{market._traders.label(trader)} needs only goods that must be free, and would take "
+        f"them without limit: {'; '.join(causes)}"
+    )
+
+
+def _off_circuit(needs: Array, owns: Array, priced: Mask) -> Mask:
+    """Money is conserved, so each payment from a priced good to an owner lies on a cycle."""
+    held = (owns > 0) & priced
+    of_trader, of_good = circuits((needs > 0) & priced, held)
+    return (held & (of_trader[:, None] != of_good)).any(axis=0)
+
+
+def _left_over(
+    needs: Array, owns: Array, priced: Mask, limits: Limits, solve_programs: bool
+) -> Mask:
+    """Mark the goods whose demand cannot reach their supply, if only ``priced`` ones have a price.
+
+    A trader's utility is a ratio of two sums over prices, so it lies between the least and the
+    greatest ratio of what they own to what they need.
+    """
+    ratios = owns[:, priced] / needs[:, priced]  # NaN for a good neither owned nor needed
+    least, most = np.nanmin(ratios, axis=1), np.minimum(np.nanmax(ratios, axis=1), 1.0)
+    found = priced & (most @ needs < 1 - _MARGIN)
+    if found.any() or not solve_programs:
+        return found
+    bounds = np.column_stack([np.minimum(least, most) * (1 - _MARGIN**2), most])
+    unsettled = priced.copy()
+    while unsettled.any() and limits.seconds_left() > 0:
+        good = unsettled.argmax()
+        unsettled[good] = False
+        result = optimize.linprog(-needs[:, good], needs.T, np.ones(priced.size), bounds=bounds)
+        if result.status == 0:
+            unsettled &= result.x @ needs < 1 - _MARGIN
+            # The multipliers give a bound that holds however accurate the program's answer is.
+            worth = np.maximum(-result.ineqlin.marginals, 0.0)
+            gain = needs[:, good] - needs @ worth
+            found[good] = worth.sum() + (gain[:, None] * bounds).max(axis=1).sum() < 1 - _MARGIN
+    return found
