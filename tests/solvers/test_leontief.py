@@ -187,10 +187,10 @@ def test_sparse_input_is_solved_up_to_a_limit():
         return me.FisherMarket(me.Leontief(sparse.eye_array(n)), np.arange(1, n + 1))
 
     np.testing.assert_allclose(me.solve(market(4)).prices, [1, 2, 3, 4])
-    with pytest.raises(ValueError, match="past the limit of 25,000,000"):
+    with pytest.raises(ValueError, match="past the limit of 16,000,000"):
         me.solve(market(6000))
 
 
 def test_an_exchange_market_of_too_many_goods_is_refused():
-    with pytest.raises(ValueError, match="past the limit of 5,000"):
+    with pytest.raises(ValueError, match="past the limit of 4,000"):
         me.solve(me.ExchangeMarket(me.Leontief(np.ones((2, 6000))), np.ones((2, 6000))))

@@ -216,7 +216,7 @@ def test_sparse_input_is_solved_up_to_a_limit():
         return me.FisherMarket(me.Linear(sparse.eye_array(n)), np.arange(1, n + 1))
 
     np.testing.assert_allclose(me.solve(market(4)).prices, [1, 2, 3, 4])
-    with pytest.raises(ValueError, match="past the limit of 25,000,000"):
+    with pytest.raises(ValueError, match="past the limit of 16,000,000"):
         me.solve(market(6000))
 
 

@@ -13,7 +13,7 @@ from .._markets import Market
 from .._utilities import dense
 from ._base import STALLED, Limits
 
-MAX_PAIRS = 25_000_000  # traders x goods; about fifteen such arrays are alive at once, 3 GB
+MAX_PAIRS = 16_000_000  # traders x goods; some 25 such arrays are alive at once, which is 3.2 GB
 EXACT = 1e-12  # a residual that a better guess of the equilibrium's form would not lower
 ROUNDING = 1e-14  # what a change of units may add to a residual
 

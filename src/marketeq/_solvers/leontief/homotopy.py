@@ -77,7 +77,7 @@ def _correct(
         system[:n, n] = bought / demand - mu / (1 + mu)
         sides[:n, 0] = np.log((1 + mu) / (demand * total))
         factors, pivots, solved, singular = lapack.dgesv(system, sides)
-        length = np.linalg.norm(solved[:, 0])
+        length = float(np.linalg.norm(solved[:, 0]))
         if singular or not length <= longest:
             return None
         point = point + solved[:, 0]
