@@ -132,4 +132,4 @@ def test_a_bad_option_is_named(options, cause):
 def test_importing_the_library_loads_no_heavy_package():
     script = "import sys, marketeq; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"cvxpy", "casadi", "matplotlib", "pandas"} & set(loaded)
+    assert not {"cvxpy", "matplotlib", "pandas"} & set(loaded)

@@ -30,13 +30,17 @@ class Axis(NamedTuple):
         return f"{self.kind} {self.names[int(position)]!r}"
 
     def subset(self, positions: Indices) -> "Axis":
-        if not self.named:
-            return Axis(self.kind, range(len(positions)))
-        return Axis(self.kind, tuple(self.names[k] for k in positions))
+        """Numbers become names, so that a message about a part speaks of the whole market."""
+        return Axis(self.kind, tuple(self.names[k] for k in positions.tolist()))
 
 
-def as_matrix(data: Any, what: str) -> tuple[Matrix, Axis, Axis]:
-    """Copy a table of finite, non-negative numbers, with its traders and goods."""
+def as_matrix(
+    data: Any, what: str, known: tuple[Axis, Axis] | None = None
+) -> tuple[Matrix, Axis, Axis]:
+    """Copy a table of finite, non-negative numbers, with its traders and goods.
+
+    A table without names takes those that are ``known``, if its shape fits them.
+    """
     matrix: Matrix = (
         data if sparse.issparse(data) or hasattr(data, "shape") else _as_array(data, what)
     )
@@ -55,6 +59,8 @@ def as_matrix(data: Any, what: str) -> tuple[Matrix, Axis, Axis]:
     is_frame = hasattr(data, "columns")
     traders = _axis("trader", data.index if is_frame else None, m, what)
     goods = _axis("good", data.columns if is_frame else None, n, what)
+    if known and not is_frame and (m, n) == (len(known[0].names), len(known[1].names)):
+        traders, goods = known
     if sparse.issparse(matrix):
         matrix = sparse.csr_array(matrix, copy=True)
         matrix.sum_duplicates()

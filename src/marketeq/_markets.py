@@ -176,13 +176,17 @@ class ExchangeMarket(Market):
 
     def __init__(self, utility: Utility, endowments: Any) -> None:
         super().__init__(utility)
-        matrix, traders, goods = as_matrix(endowments, "endowments")
+        matrix, traders, goods = as_matrix(endowments, "endowments", (self._traders, self._goods))
         rows, self._traders = align(traders, self._traders, "endowments")
         columns, self._goods = align(goods, self._goods, "endowments")
         if not (isinstance(rows, slice) and isinstance(columns, slice)):
             matrix = np.ascontiguousarray(matrix[rows][:, columns])
         self._endowments = matrix
-        self._supply = np.ones(matrix.shape[0]) @ matrix
+        with np.errstate(over="ignore"):
+            self._supply = np.ones(matrix.shape[0]) @ matrix
+        if self._supply.max() == np.inf:
+            good = self._goods.label(self._supply.argmax())
+            raise ValueError(f"the endowments of {good} sum to infinity; use larger units")
         self._finish()
 
 
@@ -210,6 +214,9 @@ class FisherMarket(Market):
         self._budgets, self._traders = as_vector(budgets, "budgets", self._traders)
         if not self._budgets.any():
             raise ValueError("budgets are all zero; at least one trader needs money")
+        with np.errstate(over="ignore"):
+            if self._budgets.sum() == np.inf:
+                raise ValueError("the budgets sum to infinity; use a larger unit of money")
         supply = np.ones(len(self.goods)) if supply is None else supply
         self._supply, self._goods = as_vector(supply, "supply", self._goods)
         self._finish()

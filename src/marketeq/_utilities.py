@@ -195,7 +195,7 @@ def _number_nests(nests: Any, goods: Axis) -> Indices:
     labels: list[Hashable]
     if nests is None:
         labels = [(j >= n // 3) + (j >= 2 * n // 3) for j in range(n)]
-    elif isinstance(nests, str) or not np.iterable(nests):
+    elif isinstance(nests, str) or not hasattr(nests, "__len__"):
         raise ValueError(f"nests must be a label for each good or a list of nests, not {nests!r}")
     elif isinstance(nests, Mapping) or hasattr(nests, "reindex"):
         labels = _labels_of_pairs(list(nests.items()), goods)

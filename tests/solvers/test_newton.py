@@ -62,3 +62,8 @@ def test_a_sparse_market_past_the_dense_limit_is_solved_and_stays_sparse(sigma):
     np.testing.assert_allclose(bundles.sum(axis=0), 1, atol=2e-9)
     with pytest.raises(ValueError, match="limit of 10,000"):
         solution._market.jacobian(solution.prices)
+
+
+def test_continuation_rounds_a_fold_that_misses_an_equilibrium_by_a_hair():
+    # Newton steps end at a local minimum of the residual, 1.5e-8, far from any equilibrium.
+    assert me.solve(paper_market("sharp", 30, 0.2, 0.05, seed=[2, 0, 1, 0, 1])).converged

@@ -29,7 +29,7 @@ def anderson(market: Market, y: Array) -> Iterator[Iterate]:
         if not np.isfinite(excess).all():
             return
         yield Iterate(y, np.abs(excess).max(), steps=bool(points))
-        norm = np.linalg.norm(excess)
+        norm = float(np.linalg.norm(excess))
         record, waited = (norm, 0) if norm < record / 2 else (record, waited + 1)
         points, excesses = [*points[-_MEMORY:], y], [*excesses[-_MEMORY:], excess]
         moves, changes = np.diff(points, axis=0), np.diff(excesses, axis=0)

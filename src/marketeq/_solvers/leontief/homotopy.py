@@ -13,12 +13,11 @@ becomes free. Another π may then do better.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..._checks import Array
+from .. import arclength
 from .._corners import Candidate
 from .problem import Problem
 
@@ -27,63 +26,29 @@ _SHORTEST_STEP = 1e-7
 _LONGEST_STEP = 3.0  # for the root mean square of the logarithms
 
 
-class _OnCurve(NamedTuple):
-    point: Array  # log prices, then log μ
-    tangent: Array
-    orientation: float
-    corrections: int
-
-
 def candidates(problem: Problem, shares: Array) -> Iterator[Candidate]:
     """Yield a point for each attempted step, until the curve ends or is lost."""
-    n = shares.size
-    first = math.log(100 * (1 + (problem.utilities(shares) @ problem.needs).max()))
-    downward = np.append(np.zeros(n), -1.0)
-    here = _correct(problem, shares, np.append(np.log(shares), first), downward, np.inf)
-    step, next_finish = 1.0, _NEAR
-    while here is not None and step > _SHORTEST_STEP and _END < here.point[-1] < first + 5:
-        found = _correct(problem, shares, here.point + step * here.tangent, here.tangent, step)
-        # A change of orientation or a sharp turn means that the step left the curve.
-        if found and found.orientation == here.orientation and found.tangent @ here.tangent > 0.7:
-            here = found
-            step *= 2 if found.corrections <= 2 else 1.3 if found.corrections == 3 else 0.9
-            step = min(step, _LONGEST_STEP * math.sqrt(n))
-        else:
-            step /= 2
-        prices, log_mu = np.exp(here.point[:-1]), here.point[-1]
-        if log_mu < next_finish:
-            next_finish = log_mu - 1
-            yield problem.finished(prices, math.exp(log_mu) * shares / prices)
-        else:
-            yield problem.candidate(prices)
 
-
-def _correct(
-    problem: Problem, shares: Array, point: Array, direction: Array, step: float
-) -> _OnCurve | None:
-    """Return to the curve by Newton steps across ``direction``."""
-    n = shares.size
-    system, sides = np.empty((n + 1, n + 1)), np.zeros((n + 1, 2))
-    system[n], sides[n, 1] = direction, 1.0
-    longest = 0.5 * step
-    for count in range(1, 8):
+    def equations(point: Array) -> tuple[Array, Array]:
         prices, mu = np.exp(point[:-1]), np.exp(point[-1])
         # Walras' law makes one equation redundant. A term in the sum of the prices takes its place.
         total = prices.sum()
         bought = mu * shares * total / prices
         demand = problem.utilities(prices) @ problem.needs + bought
-        slopes = problem.needs.T @ problem.slopes(prices) - np.diag(bought)
-        system[:n, :n] = slopes / demand[:, None] + np.outer(1 + bought / demand, prices / total)
-        system[:n, n] = bought / demand - mu / (1 + mu)
-        sides[:n, 0] = np.log((1 + mu) / (demand * total))
-        factors, pivots, solved, singular = lapack.dgesv(system, sides)
-        length = float(np.linalg.norm(solved[:, 0]))
-        if singular or not length <= longest:
-            return None
-        point = point + solved[:, 0]
-        if length < 1e-3 * min(step, 1.0):
-            swaps = np.count_nonzero(pivots != np.arange(n + 1))
-            orientation = (-1) ** swaps * np.prod(np.sign(factors.diagonal()))
-            return _OnCurve(point, solved[:, 1] / np.linalg.norm(solved[:, 1]), orientation, count)
-        longest = 0.7 * length
-    return None
+        slopes = (problem.needs.T @ problem.slopes(prices) - np.diag(bought)) / demand[:, None]
+        slopes += np.outer(1 + bought / demand, prices / total)
+        by_mu = bought / demand - mu / (1 + mu)
+        return np.log(demand * total / (1 + mu)), np.column_stack([slopes, by_mu])
+
+    first = math.log(100 * (1 + (problem.utilities(shares) @ problem.needs).max()))
+    start, longest = np.append(np.log(shares), first), _LONGEST_STEP * math.sqrt(shares.size)
+    next_finish = _NEAR
+    for point in arclength.walk(equations, start, _SHORTEST_STEP, longest):
+        prices, log_mu = np.exp(point[:-1]), point[-1]
+        if log_mu < next_finish:
+            next_finish = log_mu - 1
+            yield problem.finished(prices, math.exp(log_mu) * shares / prices)
+        else:
+            yield problem.candidate(prices)
+        if not _END < log_mu < first + 5:
+            return
