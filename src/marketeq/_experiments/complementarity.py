@@ -187,6 +187,16 @@ def ablation(runs: int = 8, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
+def ablation_summary(runs: pd.DataFrame) -> pd.DataFrame:
+    variants = runs.groupby(runs["switched_off"].str.replace("_", " "), sort=False)
+    summary = {
+        "solved": variants["solved"].agg(lambda solved: f"{solved.sum()} of {len(solved)}"),
+        "mean iterations": variants["iterations"].mean(),
+        "mean pivots": variants["pivots"].mean(),
+    }
+    return pd.DataFrame(summary).rename_axis("switched off")
+
+
 def _trial(family: str, safeguards: Safeguards, rng: np.random.Generator) -> tuple[bool, int, int]:
     if family in FAMILIES:
         result = solve_with(safeguards, *FAMILIES[family](rng), max_iter=ABLATION_MAX_ITER)

@@ -1,0 +1,189 @@
+"""The runs behind the paper's eleven figures. Each table has the columns figure and failed."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import generators
+from .._markets import ExchangeMarket, FisherMarket, Market
+from .._solution import Solution
+from .._solve import solve
+from .._solvers._base import SETTLED
+from .._utilities import CES
+from ..generators import paper_market
+from .sweep import Cell, Settings, Solver, grid, one_elasticity, sweep
+
+ELASTICITIES = (0.1, 0.3, 0.5, 0.9, 1.3, 1.7)
+FAMILIES = {"1": "sharp", "2": "concentrated", "3": "uniform", "5": "sharp", "6": "concentrated"}
+WELFARE_ELASTICITIES = (0.1, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3)
+BETAS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+PAPER_TOL = 1e-4
+
+tatonnement = partial(solve, method="tatonnement", tol=PAPER_TOL, max_iter=100_000)
+welfare = partial(solve, method="welfare", price_tol=1e-3, max_iter=100)
+PATH: dict[str, Solver] = {"PATH-style": partial(solve, method="path")}
+
+_CURVES = {
+    "4a": ("concentrated-uniform", 1.25, 1.25),
+    "4b": ("uniform", 1.5, 0.5),
+    "7a": ("uniform", 1.1, 1.1),
+    "7b": ("sharp", 0.1, 1.5),
+    "8a": ("uniform", 1.2, 0.5),
+    "8b": ("sharp", 1.0, 1.0),
+    "11a": ("uniform", 0.25, 0.25),
+}
+
+
+def table_cells(figure: str, n: int) -> list[Cell]:
+    return grid(family=[FAMILIES[figure]], n=[n], sigma_top=ELASTICITIES, sigma_bottom=ELASTICITIES)
+
+
+def curve_cells(figure: str, sizes: Sequence[int]) -> list[Cell]:
+    family, top, bottom = _CURVES[figure]
+    return grid(family=[family], n=sizes, sigma_top=[top], sigma_bottom=[bottom])
+
+
+def path_table(figure: str, settings: Settings, n: int = 50) -> pd.DataFrame:
+    """Figure 1, 2 or 3."""
+    return labelled(sweep(paper_market, PATH, table_cells(figure, n), settings, timed=True), figure)
+
+
+def path_scaling(
+    settings: Settings, sizes: Sequence[int] = (25, 50, 100, 200, 400)
+) -> pd.DataFrame:
+    """Figure 4."""
+    return _curves(("4a", "4b"), PATH, sizes, settings, timed=True)
+
+
+def tatonnement_table(figure: str, settings: Settings, n: int = 50) -> pd.DataFrame:
+    """Figure 5 or 6."""
+    solvers = {"tâtonnement": tatonnement}
+    return labelled(sweep(paper_market, solvers, table_cells(figure, n), settings), figure)
+
+
+def tatonnement_scaling(
+    settings: Settings, sizes: Sequence[int] = (25, 50, 100, 200, 400, 700, 1000)
+) -> pd.DataFrame:
+    """Figure 7."""
+    return _curves(("7a", "7b"), {"tâtonnement": tatonnement}, sizes, settings)
+
+
+def tatonnement_accuracy(
+    settings: Settings, n: int = 50, digits: int = 7, max_iter: int = 10_000_000
+) -> pd.DataFrame:
+    """Figure 8, with a row for each run and ε = 10^-digits. A miss counts as ``max_iter``."""
+    solvers = {"tâtonnement": partial(_first_reached, digits=digits, max_iter=max_iter)}
+    runs = _curves(("8a", "8b"), solvers, [n], settings)
+    runs = runs.explode(["digits", "iterations", "reached"], ignore_index=True).infer_objects()
+    return runs.assign(failed=~runs["reached"]).drop(columns=["reached", "converged"])
+
+
+def welfare_cells(figure: str, n: int, mix: str, betas: Sequence[float] = BETAS) -> list[Cell]:
+    family = {"9": "uniform", "10": "concentrated"}[figure]
+    return one_elasticity(
+        grid(family=[family], n=[n], sigma_top=WELFARE_ELASTICITIES, beta=betas, mix=[mix])
+    )
+
+
+def welfare_table(
+    figure: str, settings: Settings, n: int = 25, mix: str = "as written"
+) -> pd.DataFrame:
+    """Figure 9 or 10."""
+    return welfare_sweep(figure, {"welfare": welfare}, welfare_cells(figure, n, mix), settings)
+
+
+def welfare_black_boxes(settings: Settings, n: int = 25) -> pd.DataFrame:
+    """A sample of Figure 10's markets, with each Fisher solver as the black box."""
+    eisenberg = partial(solve, method="convex", tol=1e-6)
+    solvers = {"Newton": welfare, "Eisenberg": partial(welfare, fisher=eisenberg)}
+    cells = welfare_cells("10", n, "as written", betas=(0.4, 1.0))
+    sample = [cell for cell in cells if cell["sigma_top"] in (0.3, 0.7, 1.3)]
+    return welfare_sweep("10", solvers, sample, settings)
+
+
+def welfare_sweep(
+    figure: str, solvers: dict[str, Any], cells: list[Cell], settings: Settings
+) -> pd.DataFrame:
+    """As in the paper, a run fails if its prices do not settle, whatever its residual."""
+    runs = sweep(welfare_market, solvers, cells, settings)
+    return runs.assign(figure=figure, failed=runs["status"] != SETTLED)
+
+
+def welfare_market(
+    family: str, n: int, sigma_top: float, sigma_bottom: float, beta: float, mix: str, seed: Any
+) -> ExchangeMarket:
+    """Endowments are β parts "one good each" and 1 - β parts proportional.
+
+    ``mix="diluted"`` draws the proportional part from [0, 100], and normalises only after mixing.
+    """
+    rng = np.random.default_rng(seed)
+    weights, _ = generators._paper_matrices(family, n, rng)
+    drawn = np.tile(100 * (1 - rng.random((n, 1))), n)
+    proportional = {"as written": drawn / drawn.sum(axis=0), "diluted": drawn}[mix]
+    owned = generators.mix(generators.endowments("sharp", n, n), proportional, beta)
+    return ExchangeMarket(CES(weights, sigma_top), owned / owned.sum(axis=0))
+
+
+def fisher_market(
+    family: str, n: int, sigma_top: float, sigma_bottom: float, seed: Any
+) -> FisherMarket:
+    rng = np.random.default_rng(seed)
+    weights, _ = generators._paper_matrices(family, n, rng)
+    return FisherMarket(CES(weights, sigma_top), 1 - rng.random(n))
+
+
+def convex_scaling(
+    settings: Settings, sizes: Sequence[int] = (10, 25, 50, 75, 100)
+) -> pd.DataFrame:
+    """Figure 11. Part (b) has Figure 4a's markets, and the PATH-style solver too."""
+    eisenberg = {"Eisenberg": partial(solve, method="convex", tol=PAPER_TOL)}
+    fisher = sweep(fisher_market, eisenberg, curve_cells("11a", sizes), settings, timed=True)
+    solvers = _exchange_programs() | {"PATH-style": partial(solve, method="path", tol=PAPER_TOL)}
+    exchange = sweep(paper_market, solvers, curve_cells("4a", sizes), settings, timed=True)
+    return pd.concat([labelled(fisher, "11a"), labelled(exchange, "11b")], ignore_index=True)
+
+
+def convex_elasticity(
+    settings: Settings, n: int = 25, sigmas: Sequence[float] = (1, 1.05, 1.25, 2, 3, 5, 10, 15, 20)
+) -> pd.DataFrame:
+    """The sweep of §6.2, on the markets of Figure 11b."""
+    cells = one_elasticity(grid(family=["concentrated-uniform"], n=[n], sigma_top=sigmas))
+    return labelled(sweep(paper_market, _exchange_programs(), cells, settings, timed=True), "§6.2")
+
+
+def labelled(runs: pd.DataFrame, figure: str) -> pd.DataFrame:
+    return runs.assign(figure=figure, failed=~runs["converged"])
+
+
+def _exchange_programs() -> dict[str, Solver]:
+    program = partial(solve, method="convex", tol=PAPER_TOL)
+    return {f"{form} form": partial(program, form=form) for form in ("smooth", "conic")}
+
+
+def _curves(
+    figures: Sequence[str],
+    solvers: Any,
+    sizes: Sequence[int],
+    settings: Settings,
+    timed: bool = False,
+) -> pd.DataFrame:
+    tables = (
+        labelled(sweep(paper_market, solvers, curve_cells(figure, sizes), settings, timed), figure)
+        for figure in figures
+    )
+    return pd.concat(tables, ignore_index=True)
+
+
+def _first_reached(market: Market, digits: int, max_iter: int) -> dict[str, Any]:
+    solution: Solution = solve(market, "tatonnement", 10.0**-digits, max_iter=max_iter)
+    counts = [solution.details["first_reached"].get(10.0**-d) for d in range(1, digits + 1)]
+    return {
+        "converged": solution.converged,
+        "final_residual": solution.residual,
+        "digits": list(range(1, digits + 1)),
+        "iterations": [max_iter if count is None else count for count in counts],
+        "reached": [count is not None for count in counts],
+    }

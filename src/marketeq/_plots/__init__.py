@@ -1,0 +1,1 @@
+"""The book's pictures, and the pieces that put them on a page."""

@@ -1,0 +1,128 @@
+"""What a chapter shows: figures with their captions and runs, tables, and computed prose."""
+
+import ast
+import base64
+import difflib
+import html
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import HTML, Markdown, display
+from matplotlib.figure import Figure
+
+from .._experiments import results, tables
+from .._experiments.sweep import Settings
+from . import heatmaps, style
+
+_INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
+
+
+def start(**parameters: Any) -> Settings:
+    """Set the style, and reject a parameter that the chapter does not have."""
+    style.use()
+    shell = get_ipython()
+    cells = [c for c in (shell.user_ns["In"] if shell else []) if c.startswith("# Parameters")]
+    if cells:
+        check_parameters(cells[-1], list(parameters))
+    shared = {name: parameters[name] for name in ("seed", "runs", "cluster") if name in parameters}
+    return Settings(**shared, progress=not (cells and cells[-1].startswith(_INJECTED)))
+
+
+def check_parameters(cell: str, known: list[str]) -> None:
+    for node in ast.walk(ast.parse(cell)):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node.id not in known:
+            hint = "".join(
+                f"did you mean {x!r}? " for x in difflib.get_close_matches(node.id, known, 1)
+            )
+            raise ValueError(
+                f"unknown parameter {node.id!r}; {hint}This chapter takes {', '.join(known)}"
+            )
+
+
+def figure(
+    panels: Figure | Sequence[Figure],
+    caption: str,
+    alt: str,
+    runs: pd.DataFrame | None = None,
+    name: str = "",
+    numbers: pd.DataFrame | None = None,
+) -> None:
+    """Show panels side by side, or stacked on a narrow screen, and save ``runs`` as ``name``."""
+    images = "".join(_image(p, alt) for p in ([panels] if isinstance(panels, Figure) else panels))
+    link = "" if runs is None else _download(runs, name)
+    folded = ""
+    if numbers is not None:
+        summary = "<summary>Our means, with the smallest and largest run</summary>"
+        folded = f"<details>{summary}{_table(numbers)}</details>"
+    display(
+        HTML(
+            '<figure class="panels"><div style="display:flex;flex-wrap:wrap;gap:8px;'
+            f'justify-content:center;align-items:flex-start">{images}</div>'
+            f"<figcaption>{_caption(caption)} {link}</figcaption></figure>{folded}"
+        )
+    )
+
+
+def paper_table(
+    runs: pd.DataFrame, subject: str, paper_n: int, value: str = "iterations", variant: str = ""
+) -> None:
+    """One of the paper's tables, beside ours."""
+    number, is_time = runs["figure"].iloc[0], value == "seconds"
+    figure(
+        heatmaps.beside_paper(runs, value),
+        f"Figure {number}{variant and ', ' + variant}. {subject}: the mean "
+        f"{'time' if is_time else 'number of iterations'} of {runs['run'].nunique()} runs at "
+        f"n = {runs['n'].iloc[0]} (the paper: 5 runs at n = {paper_n}). A hatched cell has "
+        "failures, counted after the ✗.",
+        alt=f"{subject}: a heat map of the mean {value} in each cell, with failures marked.",
+        runs=runs,
+        name=f"figure-{number}{variant and '-' + variant}",
+        numbers=tables.spread(runs, value, unit=1e-3 if is_time else 1),
+    )
+
+
+def table(
+    frame: pd.DataFrame, caption: str = "", runs: pd.DataFrame | None = None, name: str = ""
+) -> None:
+    link = "" if runs is None else _download(runs, name)
+    note = f'<p class="table-note">{_caption(caption)} {link}</p>' if caption else ""
+    display(HTML(_table(frame) + note))
+
+
+def say(*paragraphs: str) -> None:
+    """Prose that holds results, and so is written by the run."""
+    display(Markdown("\n\n".join(paragraphs)))
+
+
+def _caption(text: str) -> str:
+    """The first sentence is the title."""
+    title, stop, rest = html.escape(text).partition(". ")
+    return f"<strong>{title}{stop}</strong>{rest}"
+
+
+def _download(runs: pd.DataFrame, name: str) -> str:
+    return f'<a href="{results.save(runs, name).as_posix()}" download>Download the runs (CSV)</a>'
+
+
+def _table(frame: pd.DataFrame) -> str:
+    has_labels = not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
+    if any(frame.index.names) and frame.columns.name is None:
+        frame, has_labels = frame.reset_index(), False
+    markup = frame.to_html(index=has_labels, border=0, na_rep="", float_format=_number)
+    return f'<div class="scroll" style="overflow-x:auto">{markup}</div>'
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _image(panel: Figure, alt: str) -> str:
+    buffer = io.BytesIO()
+    panel.savefig(buffer, format="png", dpi=170, facecolor="white")
+    described = html.escape(f"{panel.axes[0].get_title()}. {alt}".removeprefix(". "))
+    width = 92 * panel.get_figwidth()
+    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return f'<img src="{source}" alt="{described}" style="width:{width:.0f}px;max-width:100%">'

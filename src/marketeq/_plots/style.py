@@ -1,0 +1,71 @@
+"""One look for every picture. Each is a small panel, so that two fit a page and one a phone."""
+
+from typing import Any
+
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, RED, PURPLE, BROWN, PINK, GREY, _, SKY = sns.color_palette("colorblind")
+INK = "#222222"
+
+# A method keeps its colour and its marker throughout the book.
+_SERIES = {
+    "default": (INK, "o"),
+    "PATH-style": (BLUE, "s"),
+    "tâtonnement": (ORANGE, "^"),
+    "welfare": (GREEN, "D"),
+    "convex": (PURPLE, "v"),
+    "Eisenberg": (PURPLE, "v"),
+    "conic form": (PURPLE, "v"),
+    "smooth form": (BROWN, "P"),
+    "SciPy hybr": (SKY, "<"),
+    "SciPy lm": (GREY, ">"),
+    "SciPy df-sane": (PINK, "p"),
+}
+LABELS = {
+    "sigma_top": r"elasticity between nests, $\sigma_t$",
+    "sigma_bottom": r"elasticity within nests, $\sigma_b$",
+    "sigma": r"elasticity, $\sigma$",
+    "beta": r"distance from proportional endowments, $\beta$",
+    "n": "size, $n$ (traders = goods)",
+    "digits": r"digits of accuracy, $\log_{10}(1/\varepsilon)$",
+    "seconds": "time (seconds)",
+    "iterations": "iterations",
+}
+
+
+def use() -> None:
+    sns.set_theme(
+        context="paper",
+        style="ticks",
+        palette="colorblind",
+        rc={
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.titlesize": 10,
+            "axes.titleweight": "bold",
+            "font.family": "DejaVu Sans",
+            "hatch.linewidth": 0.5,
+            "legend.fontsize": 8,
+            "legend.frameon": False,
+            "lines.markersize": 4.5,
+            "lines.linewidth": 1.5,
+        },
+    )
+
+
+def panel(title: str, height: float = 3.3, **axes: Any) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(4.0, height), layout="constrained")
+    ax = figure.subplots()
+    ax.set(title=title, **axes)
+    return figure, ax
+
+
+def series(method: str) -> dict[str, Any]:
+    colour, marker = _SERIES.get(method, (BLUE, "o"))
+    return {"color": colour, "marker": marker, "label": method}
+
+
+def legend_below(figure: Figure, columns: int = 2) -> None:
+    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1, handlelength=2)
