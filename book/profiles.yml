@@ -1,0 +1,19 @@
+# The parameters that `make book PROFILE=...` passes to each chapter.
+# A chapter's own defaults are the paper's sizes.
+full:
+  chapters_at_once: 1  # so that timed runs have the machine to themselves
+  chapters: {}
+
+quick:
+  chapters_at_once: 2  # each on one core
+  notice: >-
+    This is a reduced build, with smaller markets and fewer runs than the paper's.
+    Its results and verdicts are not a replication.
+  chapters:
+    path: {runs: 1, n: 12, sizes: [10, 20, 40], ablation_runs: 1}
+    tatonnement: {runs: 1, n: 12, sizes: [10, 20, 40], digits: 4, max_iter: 100000}
+    welfare: {runs: 1, n: 8, sample_runs: 1}
+    convex: {runs: 1, sizes: [5, 10, 20], n: 8, sigmas: [1.25, 5, 20]}
+    beyond: {runs: 1, n: 12, sizes: [10, 20, 40], time_limit: 0.03}
+    readings: {runs: 1, n: 6, welfare_n: 6, floors: [0.01, 0.0001]}
+    verdicts: {runs: 1, spread_runs: 2, n: 9, welfare_n: 6}

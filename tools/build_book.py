@@ -1,0 +1,162 @@
+"""Run the chapters through papermill, and build the HTML book in _build/html.
+
+Each profile has a folder of its own under _build. A chapter runs again when its notebook, its
+parameters, the library or the pinned versions change, or a chapter whose results it reads has run.
+"""
+
+import argparse
+import csv
+import hashlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import yaml
+
+ROOT = Path(__file__).resolve().parent.parent
+# These read what the chapters before them saved, so they run last, in this order.
+SUMMARIES = ("verdicts", "index", "status")
+_ONE_CORE = {"MARKETEQ_WORKERS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+class Book:
+    def __init__(self, root: Path, profile: str) -> None:
+        profiles = yaml.safe_load((root / "book" / "profiles.yml").read_text(encoding="utf-8"))
+        if profile not in profiles:
+            raise SystemExit(f"unknown profile {profile!r}; choose from {', '.join(profiles)}")
+        self.root, self.profile = root, profiles[profile]
+        self.stage = root / "_build" / profile
+        self.pages = self.stage / "book"
+        self.chapters = sorted(path.stem for path in (root / "book").glob("*.ipynb"))
+        if unknown := self.profile["chapters"].keys() - set(self.chapters):
+            raise SystemExit(f"the profile names an unknown chapter: {', '.join(sorted(unknown))}")
+        library = (p for p in (root / "src").rglob("*") if p.suffix in (".py", ".csv"))
+        self.library = [p.read_bytes() for p in (root / "requirements.txt", *sorted(library))]
+
+    def run_chapters(self) -> None:
+        (self.pages / "results").mkdir(parents=True, exist_ok=True)
+        done = [name for name in self.chapters if name not in SUMMARIES]
+        workers = min(self.profile["chapters_at_once"], os.cpu_count() or 1)
+        pool = ThreadPoolExecutor(workers)
+        try:
+            list(pool.map(lambda name: self._run(name, [], alone=workers == 1), done))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        for name in (name for name in SUMMARIES if name in self.chapters):
+            records = [self._record(earlier) for earlier in done]
+            self._save_records(records)
+            self._run(name, records, alone=True)
+            done.append(name)
+
+    def build_html(self) -> None:
+        self._copy_pages()
+        shutil.rmtree(self.stage / "_build", ignore_errors=True)
+        command = "from jupyter_book.cli.main import main; main()"
+        _call("-c", command, "build", str(self.stage), "--warningiserror", "--keep-going", "-q")
+        built, target = self.stage / "_build" / "html", self.root / "_build" / "html"
+        shutil.copytree(self.pages / "results", built / "book" / "results")
+        if target.exists():
+            target.rename(self.stage / "_build" / "replaced")
+        built.rename(target)
+        print(f"The book is in {target.relative_to(self.root) / 'index.html'}")
+
+    def _run(self, name: str, earlier: list[dict[str, Any]], alone: bool) -> None:
+        source, output = self.root / "book" / f"{name}.ipynb", self.pages / f"{name}.ipynb"
+        parameters = self.profile["chapters"].get(name, {})
+        inputs = [*self.library, source.read_bytes(), json.dumps([parameters, earlier]).encode()]
+        digest = hashlib.sha256(b"\0".join(inputs)).hexdigest()
+        if output.exists() and self._record(name).get("digest") == digest:
+            print(f"{name}: up to date", flush=True)
+            return
+        self._record_path(name).unlink(missing_ok=True)
+        print(f"{name}: running", flush=True)
+        began, draft = time.perf_counter(), f"{name}.running.ipynb"
+        _call(
+            *("-m", "papermill", os.path.relpath(source, self.pages), draft),
+            *("--parameters_yaml", json.dumps(parameters)),
+            *("--log-level", "ERROR", "--no-request-save-on-cell-execute"),
+            "--no-progress-bar",
+            cwd=self.pages,
+            env=os.environ | {"TQDM_DISABLE": "1"} | ({} if alone else _ONE_CORE),
+        )
+        used = _tidy(self.pages / draft)
+        (self.pages / draft).replace(output)
+        seconds = round(time.perf_counter() - began, 1)
+        record = {"chapter": name, "seconds": seconds, "parameters": used, "digest": digest}
+        self._record_path(name).write_text(json.dumps(record))
+        print(f"{name}: {seconds:.0f} s", flush=True)
+
+    def _record_path(self, name: str) -> Path:
+        return self.stage / f"{name}.json"
+
+    def _record(self, name: str) -> dict[str, Any]:
+        try:
+            return json.loads(self._record_path(name).read_text())
+        except (FileNotFoundError, json.JSONDecodeError):
+            return {}
+
+    def _save_records(self, records: list[dict[str, Any]]) -> None:
+        with (self.pages / "results" / "build.csv").open("w", newline="") as file:
+            table = csv.DictWriter(
+                file, ["chapter", "seconds", "parameters"], extrasaction="ignore"
+            )
+            table.writeheader()
+            table.writerows(records)
+
+    def _copy_pages(self) -> None:
+        for stale in self.pages.glob("*.md"):
+            stale.unlink()
+        ignored = shutil.ignore_patterns("*.ipynb", "results", ".*")
+        shutil.copytree(self.root / "book", self.pages, ignore=ignored, dirs_exist_ok=True)
+        shutil.copy(self.root / "_toc.yml", self.stage)
+        config = yaml.safe_load((self.root / "_config.yml").read_text(encoding="utf-8"))
+        if notice := self.profile.get("notice"):
+            config.setdefault("html", {})["announcement"] = notice
+        (self.stage / "_config.yml").write_text(yaml.safe_dump(config))
+
+
+def _parameters(path: Path) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for cell in nbformat.read(path, as_version=4).cells:
+        if {"parameters", "injected-parameters"} & set(cell.metadata.get("tags", [])):
+            exec(cell.source, {}, values)
+    return values
+
+
+def _tidy(path: Path) -> str:
+    """Fold papermill's cell away, and return the parameters that the run used."""
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.metadata.tags.append("hide-cell")
+            cell.metadata.mystnb = {"code_prompt_show": "Parameters of this build"}
+    nbformat.write(notebook, path)
+    return ", ".join(f"{k}={v}" for k, v in _parameters(path).items() if v is not None)
+
+
+def _call(*arguments: str, **options: Any) -> None:
+    """Run Python, and show what it printed only if it fails."""
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    run = subprocess.run([sys.executable, *arguments], **output, **options)
+    if run.returncode:
+        sys.stderr.buffer.write(run.stdout)
+        raise SystemExit("The build failed. Finished chapters are kept.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--profile", default="full", help="a profile of book/profiles.yml")
+    book = Book(ROOT, parser.parse_args().profile)
+    book.run_chapters()
+    book.build_html()
+
+
+if __name__ == "__main__":
+    main()
