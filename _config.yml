@@ -13,6 +13,7 @@ launch_buttons:
   binderhub_url: ""
 
 sphinx:
+  recursive_update: true
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
@@ -24,6 +25,8 @@ sphinx:
     napoleon_use_rtype: false
     bibtex_reference_style: author_year
     html_static_path: [book/_static]
+    html_theme_options:
+      navbar_persistent: []  # or a second search box takes a bar of its own
     html_css_files: [book.css]
     myst_heading_anchors: 3
     nb_render_markdown_format: myst

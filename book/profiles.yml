@@ -15,5 +15,5 @@ quick:
     welfare: {runs: 1, n: 8, sample_runs: 1}
     convex: {runs: 1, sizes: [5, 10, 20], n: 8, sigmas: [1.25, 5, 20]}
     beyond: {runs: 1, n: 12, sizes: [10, 20, 40], time_limit: 0.03}
-    readings: {runs: 1, n: 6, welfare_n: 6, floors: [0.01, 0.0001]}
+    readings: {runs: 1, n: 6, welfare_n: 6, floors: [0.01, 0.0001], divisor_max_iter: 300}
     verdicts: {runs: 1, spread_runs: 2, n: 9, welfare_n: 6}

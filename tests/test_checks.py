@@ -191,5 +191,5 @@ def test_inputs_are_neither_changed_nor_shared(utility, form):
 
 def test_a_sparse_input_keeps_its_duplicates_and_stored_zeros():
     table = sparse.csr_array(([1.0, 2, 0], [1, 1, 0], [0, 3]), shape=(1, 2))
-    assert me.CES(table, 2)._base.toarray().tolist() == [[0, 3]]
+    assert me.CES(table, 1)._base.toarray().tolist() == [[0, 3]]
     assert (table.data.tolist(), table.indices.tolist()) == ([1, 2, 0], [1, 1, 0])

@@ -117,3 +117,11 @@ def test_a_free_good_is_demanded_without_limit_only_if_it_is_wanted(sigma):
     market = me.FisherMarket(me.CES([[1, 1, 0]], sigma), [2])
     assert market.excess_demand([1, 0, 1])[1] == np.inf
     np.testing.assert_allclose(market.excess_demand([1, 1, 0]), [0, 0, -1], atol=1e-14)
+
+
+def test_totals_that_overflow_are_refused():
+    utility = me.CES(np.ones((2, 2)), 2)
+    with pytest.raises(ValueError, match="good 1 sum to infinity"):
+        me.ExchangeMarket(utility, [[1, 1e308], [1, 1e308]])
+    with pytest.raises(ValueError, match="budgets sum to infinity"):
+        me.FisherMarket(utility, [1e308, 1e308])

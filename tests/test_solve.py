@@ -133,3 +133,8 @@ def test_importing_the_library_loads_no_heavy_package():
     script = "import sys, marketeq; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"cvxpy", "matplotlib", "pandas"} & set(loaded)
+
+
+def test_a_message_keeps_the_numbers_of_goods_after_an_unwanted_one():
+    market = me.ExchangeMarket(me.Linear([[0, 1, 0], [0, 0, 1]]), [[1, 1, 1], [0, 0, 1]])
+    assert "good 2" in me.solve(market).message

@@ -143,7 +143,7 @@ def _tidy(path: Path) -> str:
 
 def _call(*arguments: str, **options: Any) -> None:
     """Run Python, and show what it printed only if it fails."""
-    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    output: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     run = subprocess.run([sys.executable, *arguments], **output, **options)
     if run.returncode:
         sys.stderr.buffer.write(run.stdout)

@@ -13,6 +13,7 @@ Indices: TypeAlias = NDArray[np.intp]
 Matrix: TypeAlias = Any  # a 2-D Array or a scipy.sparse.csr_array
 
 MAX_ENTRIES = 400_000_000  # stored numbers in one matrix: 3.2 GB
+_NUMBERS = (float, int, np.integer, np.floating)
 
 
 class Axis(NamedTuple):
@@ -30,6 +31,9 @@ class Axis(NamedTuple):
         return f"{self.kind} {self.names[int(position)]!r}"
 
     def subset(self, positions: Indices) -> "Axis":
+        return self.part(positions) if self.named else Axis(self.kind, range(len(positions)))
+
+    def part(self, positions: Indices) -> "Axis":
         """Numbers become names, so that a message about a part speaks of the whole market."""
         return Axis(self.kind, tuple(self.names[k] for k in positions.tolist()))
 
@@ -125,7 +129,7 @@ def as_elasticities(sigma: Any, what: str, traders: Axis) -> Array:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    return isinstance(value, _NUMBERS) and not isinstance(value, bool)
 
 
 def read_only(values: Matrix) -> Matrix:

@@ -40,7 +40,8 @@ class Equilibrium(Solution):
     stable: bool
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\nindex {self.index:+d}, {'' if self.stable else 'not '}stable"
+        stability = "stable" if self.stable else "not stable"
+        return f"{super().__repr__()[:-1]}, index {self.index:+d}, {stability}>"
 
 
 class _Found(NamedTuple):

@@ -21,7 +21,9 @@ def residual(market: Market, prices: Array, allocation: Array | None = None) -> 
 
 
 def uncleared(excess: Array, prices: Array) -> float:
-    worst = float(np.abs(excess).max(where=(prices > 0) | ~(excess < 0), initial=0.0))
+    if np.count_nonzero(prices) < prices.size:
+        excess = np.where(prices > 0, excess, np.maximum(excess, 0))
+    worst = float(np.abs(excess).max())
     return worst if worst >= 0 else np.inf
 
 

@@ -120,7 +120,7 @@ class Market:
             excess = demand / np.where(self._supply > 0, self._supply, 1.0) - 1
         else:
             excess = formula.relative_excess(self._economy, prices, formula.NO_SHARES)
-        if not prices.all():
+        if np.count_nonzero(prices) < prices.size:
             excess[self._unbounded_goods(prices)] = np.inf
         return excess
 
@@ -147,7 +147,7 @@ class Market:
         """The market of these traders alone, in ``goods``, which hold all that they want."""
         part = copy.copy(self)
         part._utility = self._utility._subset(traders, goods)
-        part._traders, part._goods = self._traders.subset(traders), self._goods.subset(goods)
+        part._traders, part._goods = self._traders.part(traders), self._goods.part(goods)
         part._supply = self._supply[goods]
         if self._endowments is None:
             part._budgets = self._budgets[traders]

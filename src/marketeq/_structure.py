@@ -27,6 +27,8 @@ def split(market: Market) -> list[Part] | None:
     """The independent parts that hold every priced good, or None if the market is all one part."""
     base, wanted = market._utility._base, market._economy.wanted
     m, n = base.shape
+    if market._utility._all_positive and market._budgets.all():
+        return None
     if market._endowments is None:
         funded = market._budgets > 0
         if funded.all():
@@ -34,8 +36,6 @@ def split(market: Market) -> list[Part] | None:
         return [Part(np.flatnonzero(funded), np.flatnonzero(funded @ base > 0))]
     if isinstance(market._utility, Linear | Leontief):
         return None if wanted.all() else [Part(np.arange(m), np.flatnonzero(wanted))]
-    if not sparse.issparse(base) and base.min() > 0:
-        return None
     parts = _closed_circuits(market)
     return None if parts[0].goods.size == n else parts
 

@@ -39,6 +39,7 @@ class Utility:
                 f"{self._traders.label(self._row_max.argmin())} wants nothing: that row of {what} "
                 "is all zero; give it a positive entry or remove the trader"
             )
+        self._all_positive = not sparse.issparse(self._base) and bool(self._base.min() > 0)
         self._power = np.ones(m)
         self._sigma_top = self._sigma_bottom = np.full(m, sigma)
         self._nests: Indices = np.zeros(n, dtype=np.intp)
@@ -47,11 +48,21 @@ class Utility:
         m, n = self._base.shape
         return f"<{type(self).__name__} utilities: {m} traders, {n} goods>"
 
+    def _raise_to(self, power: Array) -> None:
+        """Take the power in place, which saves a matrix, unless an entry would leave the range."""
+        values = self._base.data if sparse.issparse(self._base) else self._base
+        # No positive float underflows or overflows under a power of at most 1.
+        if power.min() == power.max() and (power[0] <= 1 or _in_range(values, power[0])):
+            values **= float(power[0])
+            self._row_max **= float(power[0])
+        else:
+            self._power = power
+
     def _subset(self, traders: Indices, goods: Indices) -> Self:
         """These traders' preferences over ``goods``, which hold all that they want."""
         part = copy.copy(self)
         part._base = submatrix(self._base, traders, goods)
-        part._traders, part._goods = self._traders.subset(traders), self._goods.subset(goods)
+        part._traders, part._goods = self._traders.part(traders), self._goods.part(goods)
         for name in ("_row_max", "_power", "_sigma_top", "_sigma_bottom"):
             setattr(part, name, getattr(self, name)[traders])
         part._nests = np.unique(self._nests[goods], return_inverse=True)[1]
@@ -85,8 +96,8 @@ class CES(Utility):
 
     def __init__(self, weights: Any, sigma: Any) -> None:
         super().__init__(weights, "weights")
-        self._power = as_elasticities(sigma, "sigma", self._traders)
-        self._sigma_top = self._sigma_bottom = self._power
+        self._sigma_top = self._sigma_bottom = as_elasticities(sigma, "sigma", self._traders)
+        self._raise_to(self._sigma_bottom)
 
     @classmethod
     def from_shares(cls, shares: Any, sigma: Any) -> Self:
@@ -99,8 +110,9 @@ class CES(Utility):
         >>> me.solve(market).prices.round(6)
         array([3., 1.])
         """
-        utility = cls(shares, sigma)
-        utility._power = np.ones_like(utility._power)
+        utility = cls(shares, 1)
+        utility._sigma_top = as_elasticities(sigma, "sigma", utility._traders)
+        utility._sigma_bottom = utility._sigma_top
         return utility
 
 
@@ -135,7 +147,7 @@ class NestedCES(Utility):
         super().__init__(weights, "weights")
         self._sigma_top = as_elasticities(sigma_top, "sigma_top", self._traders)
         self._sigma_bottom = as_elasticities(sigma_bottom, "sigma_bottom", self._traders)
-        self._power = self._sigma_bottom
+        self._raise_to(self._sigma_bottom)
         nest_of_good = _number_nests(nests, self._goods)
         if not np.array_equal(self._sigma_top, self._sigma_bottom):  # equal: nests have no effect
             self._nests = nest_of_good
@@ -178,6 +190,11 @@ class Leontief(Utility):
 
     def __init__(self, requirements: Any) -> None:
         super().__init__(requirements, "requirements", sigma=0.0)
+
+
+def _in_range(values: Array, power: float) -> bool:
+    smallest = values.min() or values.min(where=values > 0, initial=np.inf)
+    return bool(power * np.abs(np.log([smallest, values.max()])).max() < 600)
 
 
 def dense(matrix: Matrix) -> Array:

@@ -13,6 +13,34 @@ from marketeq._mcp import solve_mcp
 TEXTBOOK = PROBLEMS["complementarity"]
 
 
+def cournot(cost=(10, 8, 6, 4, 2), beta=(1.2, 1.1, 1, 0.9, 0.8)):
+    """Firms choose outputs x. F is marginal cost less marginal revenue."""
+
+    def F(x):
+        price = (5000 / x.sum()) ** (1 / 1.1)
+        return cost + (x / 5) ** (1 / np.asarray(beta)) - price * (1 - x / (1.1 * x.sum()))
+
+    return problems.MCP(F, None, np.full(len(cost), 10.0))
+
+
+def mathiesen():
+    """An economy with production: x is an activity level and three prices, the second fixed."""
+
+    def F(x):
+        level, output, labour, capital = x
+        income = 5 * labour + 3 * capital
+        return np.array(
+            [
+                labour + capital - output,
+                level - 0.9 * income / output,
+                5 - level - 0.1 * income / labour,
+                3 - level,
+            ]
+        )
+
+    return problems.MCP(F, None, np.ones(4), [0, 0, 1, 0], [np.inf, np.inf, 1, np.inf])
+
+
 def solved(problem):
     result = solve_mcp(*problem)
     x, f = result.x, np.asarray(problem.F(result.x))
@@ -29,8 +57,8 @@ def solved(problem):
     [
         ("kojima_shindo", problems.kojima_shindo()),
         ("billups", problems.billups()),
-        ("cournot_5_firms", problems.cournot()),
-        ("mathiesen", problems.mathiesen()),
+        ("cournot_5_firms", cournot()),
+        ("mathiesen", mathiesen()),
     ],
 )
 def test_nonlinear_textbook_problems_from_every_start(name, problem, differences):
@@ -110,7 +138,7 @@ def watson(x):
         (MCP(watson, None, [5] * 5), [0, 0, 1, 2, 3]),
         (MCP(lambda x: np.arctan(x - 10), None, [-200, 300], -math.inf), [10, 10]),
         (problems.billups()._replace(x0=1, lower=0.5), [1 + 1.01**0.5]),
-        (problems.mathiesen()._replace(x0=[0, 0, 0, 0]), [3, 6, 1, 5]),
+        (mathiesen()._replace(x0=[0, 0, 0, 0]), [3, 6, 1, 5]),
     ],
 )
 def test_problems_that_defeat_plain_newton(problem, solution):

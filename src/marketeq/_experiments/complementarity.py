@@ -58,34 +58,6 @@ def billups() -> MCP:
     return MCP(lambda x: (x - 1) ** 2 - 1.01, lambda x: 2 * (x - 1), [0.0])
 
 
-def cournot(cost: Any = (10, 8, 6, 4, 2), beta: Any = (1.2, 1.1, 1, 0.9, 0.8)) -> MCP:
-    """Firms choose outputs x. F is marginal cost less marginal revenue."""
-
-    def F(x: Array) -> Array:
-        price = (5000 / x.sum()) ** (1 / 1.1)
-        return cost + (x / 5) ** (1 / np.asarray(beta)) - price * (1 - x / (1.1 * x.sum()))
-
-    return MCP(F, None, np.full(len(cost), 10.0))
-
-
-def mathiesen() -> MCP:
-    """An economy with production: x is an activity level and three prices, the second fixed."""
-
-    def F(x: Array) -> Array:
-        level, output, labour, capital = x
-        income = 5 * labour + 3 * capital
-        return np.array(
-            [
-                labour + capital - output,
-                level - 0.9 * income / output,
-                5 - level - 0.1 * income / labour,
-                3 - level,
-            ]
-        )
-
-    return MCP(F, None, np.ones(4), [0, 0, 1, 0], [math.inf, math.inf, 1, math.inf])
-
-
 def planted(M: Array, rng: np.random.Generator, degenerate: float = 0.0) -> MCP:
     """A linear problem built around a whole-numbered solution.
 

@@ -68,7 +68,7 @@ def tatonnement_scaling(
     settings: Settings, sizes: Sequence[int] = (25, 50, 100, 200, 400, 700, 1000)
 ) -> pd.DataFrame:
     """Figure 7."""
-    return _curves(("7a", "7b"), {"tâtonnement": tatonnement}, sizes, settings)
+    return _curves(("7a", "7b"), {"tâtonnement": tatonnement}, sizes, settings, timed=True)
 
 
 def tatonnement_accuracy(

@@ -35,9 +35,7 @@ def cells(runs: pd.DataFrame) -> pd.DataFrame:
 def summary(ranges: pd.DataFrame) -> pd.DataFrame:
     groups = ranges.groupby(["figure", "quantity"], sort=False)["inside"]
     text = groups.agg(lambda inside: f"{inside.sum()} of {len(inside)}").unstack(sort=False)
-    return text.rename(columns=lambda name: f"cells within the spread: {name}").rename_axis(
-        columns=None
-    )
+    return text.rename(columns=lambda name: f"within the spread: {name}").rename_axis(columns=None)
 
 
 def time_spread(runs: pd.DataFrame) -> float:

@@ -37,25 +37,28 @@ def scipy_root(
     start = np.log(market._default_start())
     # An exchange market leaves the scale of prices open; this term fixes the mean of y.
     anchor = (market._endowments is not None) / start.size
-    centre, best, best_gap, evaluations, status = start.sum(), start, np.inf, 0, STALLED
+    best, best_gap, evaluations, status = start, np.inf, 0, STALLED
 
-    def objective(y: Array) -> Array:
+    # The unknown is the move from the start. MINPACK sizes its first step by the starting point
+    # unless that is exactly zero, and a log price of 1e-16 would leave it no room at all.
+    def objective(move: Array) -> Array:
         nonlocal best, best_gap, evaluations, status
+        y = start + move
         excess = market._log_excess(y)
         evaluations += 1
         if (gap := np.abs(excess).max()) < best_gap:
-            best, best_gap = y.copy(), gap
+            best, best_gap = y, gap
         if time.perf_counter() - began > time_limit:
             status = TIME_LIMIT
         if gap < 0.95 * tol or status == TIME_LIMIT:
             raise _Done
-        return anchor * (y.sum() - centre) - excess
+        return anchor * move.sum() - excess
 
     settings: dict[str, Any] = {"options": _OPTIONS[method]}
     if method in ("hybr", "lm"):
-        settings["jac"] = lambda y: anchor - market._linearise(y)[1]
+        settings["jac"] = lambda move: anchor - market._linearise(start + move)[1]
     with np.errstate(all="ignore"):
         with contextlib.suppress(_Done):
-            optimize.root(objective, start, method=method, **settings)
+            optimize.root(objective, np.zeros(start.size), method=method, **settings)
         prices = np.exp(best - best.max() if anchor else best)
     return judged(market, Answer(prices, evaluations, status), f"SciPy {method}", tol, began)

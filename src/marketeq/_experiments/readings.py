@@ -158,14 +158,16 @@ def effective_beta(beta: float, n: int) -> float:
     return beta / (beta + (1 - beta) * 50 * n)
 
 
-def _utility(weights: Array, top: float, bottom: float, reading: Any) -> NestedCES:
-    utility = NestedCES(weights, top, bottom)
+def _utility(weights: Array, top: float, bottom: float, reading: str) -> NestedCES:
+    if reading == "coefficients":
+        return NestedCES(weights, top, bottom)
     if reading == "value shares":
         # Scale each nest so that at unit prices it takes the sum of its weights.
-        totals = weights @ np.equal.outer(utility._nests, utility._nests)
-        utility = NestedCES(weights * totals ** ((1 - bottom) / (1 - top) - 1), top, bottom)
-    if reading != "coefficients":
-        utility._power = np.ones_like(utility._power)  # as in CES.from_shares
+        nests = NestedCES(weights, top, bottom)._nests
+        totals = weights @ np.equal.outer(nests, nests)
+        weights = weights * totals ** ((1 - bottom) / (1 - top) - 1)
+    utility = NestedCES(weights, top, 1)  # as in CES.from_shares, they are raised to no power
+    utility._sigma_bottom = np.full(len(weights), float(bottom))
     return utility
 
 

@@ -4,9 +4,11 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from .._files.output import inert
 from . import beyond, figures
 from .sweep import Settings
 
@@ -17,7 +19,7 @@ def save(runs: pd.DataFrame, name: str) -> Path:
     FOLDER.mkdir(exist_ok=True)
     target, draft = FOLDER / f"{name}.csv", FOLDER / f".{name}.{os.getpid()}.tmp"
     try:
-        runs.to_csv(draft, index=False)
+        runs.map(_inert).rename(columns=_inert).to_csv(draft, index=False)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
@@ -31,7 +33,7 @@ def recall(name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
 
 
 def of_chapters(settings: Settings) -> dict[str, pd.DataFrame]:
-    """The runs of each figure by its number, and the comparisons ``race`` and ``scaling``."""
+    """The runs of each figure by its number, and of all methods together as ``race``."""
     experiments: dict[str, Callable[[Settings], pd.DataFrame]] = {
         **{figure: partial(figures.path_table, figure) for figure in "123"},
         "4": figures.path_scaling,
@@ -41,9 +43,12 @@ def of_chapters(settings: Settings) -> dict[str, pd.DataFrame]:
         **{figure: partial(figures.welfare_table, figure) for figure in ("9", "10")},
         "11": figures.convex_scaling,
         "race": beyond.race,
-        "scaling": beyond.scaling,
     }
     return {
         key: recall(f"figure-{key}" if key.isdigit() else key, partial(experiment, settings))
         for key, experiment in experiments.items()
     }
+
+
+def _inert(value: Any) -> Any:
+    return inert(value) if isinstance(value, str) else value

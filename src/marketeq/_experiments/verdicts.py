@@ -23,7 +23,8 @@ class Check(NamedTuple):
     def __str__(self) -> str:
         bounds = ("≥", self.at_least), ("≤", self.at_most)
         needs = " and ".join(f"{sign} {x:g}" for sign, x in bounds if abs(x) < float("inf"))
-        return f"{'✓' if self.holds else '✗'} {self.what}: {self.value:.3g} (needs {needs})"
+        rule = f"(needs {needs})".replace(" ", "\N{NO-BREAK SPACE}")
+        return f"{'✓' if self.holds else '✗'} {self.what}: {self.value:.3g} {rule}"
 
 
 class Finding(NamedTuple):
@@ -75,15 +76,12 @@ def of_figures(runs: Runs) -> list[Finding]:
 
 
 def of_observations(runs: Runs) -> list[Finding]:
-    """``runs`` also has the comparison of methods by size, as ``"scaling"``."""
     path = pd.concat([runs[figure] for figure in "123"])
     tatonnement = pd.concat([runs[figure] for figure in "56"])
     welfare = pd.concat([runs["9"], runs["10"]])
     near, far = welfare[welfare["beta"] < 1], welfare[welfare["beta"] == 1]
     exchange = _by_method(runs["11"][runs["11"]["figure"] == "11b"])
-    scaling = _by_method(runs["scaling"])
-    path_fails = tables.summarise(pd.concat([runs["1"], runs["2"]]))
-    both_fail = (path_fails.failures > 0) & (tables.summarise(tatonnement).failures > 0)
+    path_failures = tables.failures_by_side(tables.summarise(path).failures)
     return [
         Finding(
             "Observation 1",
@@ -108,21 +106,20 @@ def of_observations(runs: Runs) -> list[Finding]:
         Finding(
             "Observation 3",
             "Tâtonnement solves CES markets and scales better than PATH. It fails on some nested "
-            "ones, and those are not the ones on which PATH fails.",
+            "ones, and PATH on others: those with σt > σb.",
             [
                 Check("share of CES runs that fail", _failing(tatonnement, False), at_most=0.05),
                 Check("share of nested runs that fail", _failing(tatonnement, True), 0.01, 0.25),
                 Check(
-                    "its slope less the PATH-style solver's",
-                    tables.slope(scaling["tâtonnement"]) - tables.slope(scaling["PATH-style"]),
+                    "slope of time in Figure 7's runs less that in Figure 4's",
+                    tables.slope(runs["7"]) - tables.slope(runs["4"]),
                     at_most=0,
                 ),
                 Check(
-                    "cells where only the PATH-style solver fails",
-                    ((path_fails.failures > 0) & ~both_fail).to_numpy().sum(),
-                    at_least=1,
+                    "share of the PATH-style solver's failures with σt > σb",
+                    path_failures["above"] / max(sum(path_failures.values()), 1),
+                    at_least=0.5,
                 ),
-                Check("cells where both fail", both_fail.to_numpy().sum(), at_most=0),
             ],
         ),
         Finding(

@@ -95,11 +95,12 @@ def _write_json(solution: Solution, file: BinaryIO) -> None:
     file.write(json.dumps(record, indent=2, allow_nan=False).encode() + b"\n")
 
 
-def _write_delimited(solution: Solution, file: BinaryIO, separator: str) -> None:
-    def inert(name: Hashable) -> str:
-        """Spreadsheet programs run a cell that starts like a formula, even in quotes."""
-        return f"'{name}" if str(name).startswith(("=", "+", "-", "@")) else str(name)
+def inert(name: Hashable) -> str:
+    """Spreadsheet programs run a cell that starts like a formula, even in quotes."""
+    return f"'{name}" if str(name).startswith(("=", "+", "-", "@")) else str(name)
 
+
+def _write_delimited(solution: Solution, file: BinaryIO, separator: str) -> None:
     # Excel takes a file without the byte-order mark for the local code page.
     text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
     rows = csv.writer(text, delimiter=separator)

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
 from .._experiments import beyond
-from .style import BLUE, GREY, INK, LABELS, RED, legend_below, panel, series
+from .style import BLUE, GREY, INK, LABELS, RED, legend_below, panel, plain_log_ticks, series
 
 
 def means(runs: pd.DataFrame, x: str, y: str, title: str) -> Figure:
     """Each method's mean, a band from its least run to its largest, and a cross for failures."""
     methods = runs["method"].unique()
     label = LABELS["sigma" if x == "sigma_top" else x]
-    height = 3.2 + 0.1 * len(methods)
+    height = 3.2 + 0.25 * (len(methods) > 1) + 0.2 * (len(methods) > 3)
     figure, ax = panel(title, height, xlabel=label, ylabel=LABELS[y], yscale="log")
     runs = runs.assign(**{y: runs[y].clip(lower=1 if y == "iterations" else 0)})
     for method in methods:
@@ -25,6 +25,7 @@ def means(runs: pd.DataFrame, x: str, y: str, title: str) -> Figure:
     if runs["failed"].any():
         failed = runs[runs["failed"]]
         ax.scatter(failed[x], failed[y], 45, color=RED, marker="x", zorder=3, label="failed run")
+    plain_log_ticks(ax.yaxis, *ax.get_ylim())
     if x != "digits":
         ax.set_xscale("log")
         _tick_at(ax, np.unique(runs[x]))
@@ -57,7 +58,7 @@ def profile(runs: pd.DataFrame, title: str, wide: bool = False) -> Figure:
         ax.plot(multiples, solved, markevery=(4 * k, 32), **series(method))
     ax.grid(alpha=0.4)
     if wide:
-        figure.set_size_inches(5.2, 2.3)
+        figure.set_size_inches(5.4, 2.2)
         figure.legend(loc="outside right center")
     else:
         legend_below(figure, columns=3)
@@ -115,14 +116,12 @@ def paper_against_spread(ranges: pd.DataFrame) -> list[Figure]:
             group = cells[cells["inside"] == inside]
             ax.vlines(group["paper"], group["low"], group["high"], color=colour, lw=1, alpha=0.7)
             ends = np.tile(group["paper"], 2), np.append(group["low"], group["high"])
-            label = "within the spread" if inside else "outside it"
+            label = "within" if inside else "outside"
             ax.scatter(*ends, s=14, color=colour, marker=marker, lw=1, label=label)
         span = [cells[["paper", "low"]].min(axis=None), cells[["paper", "high"]].max(axis=None)]
         ax.plot(span, span, color=INK, ls="--", lw=0.8, label="equal")
         for axis in ax.xaxis, ax.yaxis:
-            axis.set_major_locator(LogLocator(subs=(1,) if span[1] > 100 else (1, 2, 3, 5)))
-            axis.set_major_formatter("{x:,.0f}")
-            axis.set_minor_formatter(NullFormatter())
+            plain_log_ticks(axis, *span)
         legend_below(figure, columns=3)
         panels.append(figure)
     return panels
@@ -132,7 +131,7 @@ def _tick_at(ax: Axes, values: np.ndarray) -> None:
     """Label the values that were run, skipping any that would touch the one before."""
     kept = [values[0]]
     for value in values[1:]:
-        if np.log(value / kept[-1]) > 0.09 * np.log(values[-1] / values[0]):
+        if np.log(value / kept[-1]) > 0.12 * np.log(values[-1] / values[0]):
             kept.append(value)
     ax.set_xticks(kept, [f"{value:g}" for value in kept])
     ax.xaxis.set_minor_locator(NullLocator())

@@ -16,7 +16,7 @@ from .._solve import solve
 from .._utilities import dense
 from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, legend_below, panel
 
-_SHARE = "price of good 0 (prices sum to 1)"
+_SHARE = "price of good 0 (sum is 1)"
 
 
 def edgeworth_box(market: Market) -> Figure:
@@ -58,7 +58,7 @@ def excess_demand(market: Market, title: str = "Excess demand", window: float = 
         prices = [each.prices[0] for each in found if each.stable == stable]
         label, face = ("stable equilibrium", INK) if stable else ("unstable equilibrium", "white")
         ax.plot(prices, np.zeros(len(prices)), "o", color=INK, mfc=face, ms=7, label=label)
-    ax.set(xlim=(0, 1), ylim=(-window, window))
+    ax.set(xlim=(0, 1), ylim=(max(-window, 1.3 * min(excess)), window))
     legend_below(figure)
     return figure
 
@@ -120,7 +120,7 @@ def welfare_landscape(market: Market) -> Figure:
     objective = np.tensordot(market._budgets, utilities, 1)
     levels = np.quantile(objective, [0, 0.2, 0.4, 0.55, 0.7, 0.82, 0.91, 0.97, 1])
     filled = ax.contourf(x, y, objective, levels, colors=sns.color_palette("mako_r", 11)[:8])
-    figure.colorbar(filled, label=r"$\sum_i e_i \log u_i$", format="%.1f", aspect=28)
+    figure.colorbar(filled, label="budget-weighted log utility", format="%.1f", aspect=28)
     ax.plot(*solve(market).allocation[0], "o", color="white", mec=INK, ms=7, label="equilibrium")
     legend_below(figure)
     return figure
@@ -143,7 +143,7 @@ def allocation(solution: Solution) -> Figure:
         ax.barh(_text(table.columns), row, left=left, hatch=hatch, label=_text([trader])[0])
         left += row.to_numpy()
     ax.invert_yaxis()
-    legend_below(figure, columns=4)
+    legend_below(figure, columns=3)
     return figure
 
 

@@ -6,11 +6,10 @@ import seaborn as sns
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from .._experiments import tables
 from .._experiments.tables import Table
-from .style import INK, LABELS, panel
+from .style import INK, LABELS, panel, plain_log_ticks, short
 
 
 def beside_paper(runs: pd.DataFrame, value: str = "iterations") -> list[Figure]:
@@ -51,15 +50,8 @@ def failure_maps(runs: pd.DataFrame, by: str = "method") -> list[Figure]:
         failures = tables.summarise(group).failures
         title = f"{name}: {group['failed'].sum()} of {len(group)} failed"
         blank = Table(failures * np.nan, failures)
-        panels.append(_draw(title, blank, failures, Normalize(0, most), "failed runs", height=2.6))
+        panels.append(_draw(title, blank, failures, Normalize(0, most), "failed runs", height=2.8))
     return panels
-
-
-def short(value: float) -> str:
-    """At most five characters."""
-    if value >= 999.5:
-        return f"{value / 1000:.3g}k" if value >= 9950 else f"{value / 1000:.2g}k"
-    return f"{value:.0f}" if value >= 9.95 else f"{value:.2g}"
 
 
 def _log_scale(frames: list[pd.DataFrame]) -> LogNorm:
@@ -69,7 +61,7 @@ def _log_scale(frames: list[pd.DataFrame]) -> LogNorm:
 
 
 def _draw(
-    title: str, table: Table, colours: pd.DataFrame, norm: Normalize, unit: str, height: float = 3.3
+    title: str, table: Table, colours: pd.DataFrame, norm: Normalize, unit: str, height: float = 3.6
 ) -> Figure:
     figure, ax = panel(title, height)
     palette = sns.color_palette("mako_r", as_cmap=True)
@@ -78,7 +70,7 @@ def _draw(
     )
     for (row, column), failed in np.ndenumerate(table.failures.to_numpy()):
         shade = float(norm(colours.to_numpy()[row, column]))
-        ink = "white" if shade > 0.42 else INK
+        ink = "white" if shade > 0.38 else INK
         mean = table.mean.to_numpy()[row, column]
         lines = [] if np.isnan(mean) else [short(mean)]
         if failed:
@@ -87,7 +79,7 @@ def _draw(
         backing = {"fc": palette(shade), "lw": 0, "pad": 0.5}
         text = "\n".join(lines)
         ax.text(
-            column + 0.5, row + 0.5, text, c=ink, size=8, ha="center", va="center", bbox=backing
+            column + 0.5, row + 0.5, text, c=ink, size=9, ha="center", va="center", bbox=backing
         )
     across = str(colours.columns.name)
     for axis, values in (ax.xaxis, colours.columns), (ax.yaxis, colours.index):
@@ -98,8 +90,5 @@ def _draw(
     sns.despine(ax=ax, left=True, bottom=True)
     bar = figure.colorbar(mesh, label=unit, aspect=28, pad=0.02)
     if isinstance(norm, LogNorm):
-        decades = np.ptp(np.log10([float(norm.vmin or 1), float(norm.vmax or 1)]))
-        bar.locator = LogLocator(subs=(1,) if decades > 2 else (1, 2, 3, 5))
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    bar.formatter = FuncFormatter(lambda value, _: short(value))
+        plain_log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
     return figure

@@ -74,7 +74,7 @@ def paper_table(
     figure(
         heatmaps.beside_paper(runs, value),
         f"Figure {number}{variant and ', ' + variant}. {subject}: the mean "
-        f"{'time' if is_time else 'number of iterations'} of {runs['run'].nunique()} runs at "
+        f"{'time' if is_time else 'iterations'} over {runs['run'].nunique()} runs at "
         f"n = {runs['n'].iloc[0]} (the paper: 5 runs at n = {paper_n}). A hatched cell has "
         "failures, counted after the ✗.",
         alt=f"{subject}: a heat map of the mean {value} in each cell, with failures marked.",
@@ -104,7 +104,7 @@ def _caption(text: str) -> str:
 
 
 def _download(runs: pd.DataFrame, name: str) -> str:
-    return f'<a href="{results.save(runs, name).as_posix()}" download>Download the runs (CSV)</a>'
+    return f'<a href="{results.save(runs, name).as_posix()}" download>Download as CSV</a>'
 
 
 def _table(frame: pd.DataFrame) -> str:
@@ -123,6 +123,7 @@ def _image(panel: Figure, alt: str) -> str:
     buffer = io.BytesIO()
     panel.savefig(buffer, format="png", dpi=170, facecolor="white")
     described = html.escape(f"{panel.axes[0].get_title()}. {alt}".removeprefix(". "))
-    width = 92 * panel.get_figwidth()
+    widest = 96 * panel.get_figwidth()
     source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
-    return f'<img src="{source}" alt="{described}" style="width:{width:.0f}px;max-width:100%">'
+    size = f"flex:1 1 {0.72 * widest:.0f}px;min-width:0;max-width:min({widest:.0f}px,100%)"
+    return f'<img src="{source}" alt="{described}" style="{size}">'

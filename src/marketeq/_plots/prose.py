@@ -56,7 +56,7 @@ def welfare_columns(runs: pd.DataFrame) -> str:
 
 def verdict_table(findings: list[Finding]) -> str:
     rows = [
-        f"| {f.subject} | The paper: {f.paper} "
+        f"| {f.subject} | *The paper:* {f.paper} "
         f"| {'<br>'.join(map(str, f.checks))} | **{f.verdict}** |"
         for f in findings
     ]
@@ -106,7 +106,7 @@ def effect_of_floor(runs: pd.DataFrame) -> str:
     low, high = min(by_floor), max(by_floor)
     claim = r"The paper's tâtonnement fails only where $\sigma_t < \sigma_b$. "
     if against:
-        claim += f"That depends on the floor: it is not so at {', '.join(against)}."
+        claim += f"That depends on the floor: it is not so at {' or '.join(against)}."
     else:
         claim += "That holds at every floor tried."
     return (

@@ -4,7 +4,9 @@ from typing import Any
 
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 BLUE, ORANGE, GREEN, RED, PURPLE, BROWN, PINK, GREY, _, SKY = sns.color_palette("colorblind")
 INK = "#222222"
@@ -43,11 +45,14 @@ def use() -> None:
         rc={
             "axes.spines.top": False,
             "axes.spines.right": False,
-            "axes.titlesize": 10,
+            "axes.titlesize": 10.5,
             "axes.titleweight": "bold",
             "font.family": "DejaVu Sans",
             "hatch.linewidth": 0.5,
-            "legend.fontsize": 8,
+            "legend.fontsize": 9,
+            "xtick.labelsize": 9.5,
+            "ytick.labelsize": 9.5,
+            "axes.labelsize": 10,
             "legend.frameon": False,
             "lines.markersize": 4.5,
             "lines.linewidth": 1.5,
@@ -67,5 +72,20 @@ def series(method: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "label": method}
 
 
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Ordinary numbers on a log axis, and more than the decades if it spans few."""
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def short(value: float) -> str:
+    """A number in about four characters."""
+    for unit, suffix in (1e6, "M"), (1e3, "k"):
+        if value >= 0.9995 * unit:
+            return short(value / unit) + suffix
+    return f"{value:.0f}" if value >= 9.95 else f"{value:.2g}"
+
+
 def legend_below(figure: Figure, columns: int = 2) -> None:
-    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1, handlelength=2)
+    figure.legend(loc="outside lower center", ncols=columns, columnspacing=1, handlelength=1.6)

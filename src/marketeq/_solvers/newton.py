@@ -26,7 +26,7 @@ _HUGE = 1e10  # and from which they come second too
 _CURVES = 4
 _ROUNDING = 1e-13  # no scheme can be expected to improve on this residual
 _MARGIN = 1.05  # for rounding between log prices and the prices that are judged
-_LOG_SMALLEST = math.log(np.finfo(float).tiny)
+_LOG_RANGE = -math.log(np.finfo(float).tiny)
 
 
 @dataclass
@@ -40,16 +40,18 @@ class _Progress:
 def solve(market: Market, start: Array, limits: Limits) -> Answer:
     """Run the schemes in turn, keeping the best point that any of them finds."""
     is_exchange = market._endowments is not None
-    best = _Progress(np.log(start) - is_exchange * math.log(start.max()))
+    log_start = np.log(start)
+    best = _Progress(log_start - is_exchange * log_start.max())
     status = limits.stop(0, np.inf, MAX_ITER) or _run(market, best, limits)
     log_prices = best.log_prices - is_exchange * best.log_prices.max()
     message = ""
-    if log_prices.min() < _LOG_SMALLEST:
+    if np.abs(log_prices).max() > _LOG_RANGE:
         orders = np.ptp(log_prices) / math.log(10)
-        message = f"prices are {orders:.0f} orders of magnitude apart, beyond floating point"
+        message = f"prices leave the range of floating point ({orders:.0f} orders apart)"
+        log_prices = log_prices.clip(-_LOG_RANGE, _LOG_RANGE)
     elif status == STALLED and start.size > MAX_DENSE_GOODS:
         message = f"matrix-free steps stalled, and dense ones stop at {MAX_DENSE_GOODS:,} goods"
-    prices = np.exp(log_prices.clip(_LOG_SMALLEST, -_LOG_SMALLEST))
+    prices = np.exp(log_prices)
     return Answer(prices, best.iterations, status, message, details={"scheme": best.scheme})
 
 

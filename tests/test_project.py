@@ -1,0 +1,109 @@
+"""The files around the library: packaging, pinned versions, the manual and the layering."""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from importlib.util import resolve_name
+from pathlib import Path
+
+import nbformat
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import marketeq as me
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    "_checks",
+    "_utilities",
+    "_demand",
+    "_markets",
+    "_judge _structure generators _mcp",
+    "_solvers",
+    "_report",
+    "_solution",
+    "_solve",
+    "_equilibria _files",
+    "_experiments",
+    "_plots _cli",
+    "__init__ __main__",
+]
+
+
+def test_conda_gets_the_pinned_versions_and_they_satisfy_the_project():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    assert environment["dependencies"][-1] == {"pip": ["-r requirements.txt", "-e ."]}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert project["requires-python"].replace(">=", "python=") in environment["dependencies"]
+    pins = {}
+    for pin in map(Requirement, (ROOT / "requirements.txt").read_text().splitlines()):
+        (exact,) = pin.specifier
+        assert (exact.operator, pin.url) == ("==", None)
+        pins.setdefault(canonicalize_name(pin.name), []).append(exact.version)
+    for group in project["dependencies"], *project["optional-dependencies"].values():
+        for wanted in map(Requirement, group):
+            assert all(map(wanted.specifier.contains, pins[canonicalize_name(wanted.name)]))
+
+
+def test_the_wheel_solves_a_market_without_the_checkout_or_the_books_tools(tmp_path):
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    shutil.copytree(ROOT / "src", source / "src", ignore=shutil.ignore_patterns("__py*", "*.egg*"))
+    for name in "pyproject.toml", "README.md":
+        shutil.copy(ROOT / name, source)
+    command = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
+    subprocess.run(command, cwd=source, check=True, capture_output=True)
+    zipfile.ZipFile(next((source / "dist").glob("*.whl"))).extractall(installed)
+    assert (installed / "marketeq" / "_experiments" / "published.csv").exists()
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'IPython', 'joblib']));"
+        "import marketeq as me; market = me.read_market('marketeq/examples/harvest.csv');"
+        "print(me.__file__, me.solve(market).prices.sum())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=installed, text=True)
+    location, total = printed.rsplit(maxsplit=1)
+    assert Path(location).is_relative_to(installed)
+    assert float(total) == pytest.approx(5)  # five budgets of 1
+
+
+def test_imports_run_one_way():
+    rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
+    for path in (ROOT / "src" / "marketeq").rglob("*.py"):
+        parts = path.relative_to(ROOT / "src").with_suffix("").parts
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                for alias in node.names:
+                    imported = f"{module}.{alias.name}".split(".")[1]
+                    assert imported == parts[1] or rank[imported] < rank[parts[1]], (path, imported)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("book/*.ipynb")), ids=lambda path: path.stem)
+def test_chapters_hold_no_outputs_and_check_each_of_their_parameters(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert not any(cell.outputs or cell.execution_count for cell in cells)
+    for cell in cells:
+        if "parameters" in cell.metadata.get("tags", []):
+            assert cell.source.startswith("# Parameters")
+            declared = {line.targets[0].id for line in ast.parse(cell.source).body}
+            call = re.search(r"page\.start\((.*?)\)", cells[1].source, re.S)[1]
+            assert set(re.findall(r"(\w+)=", call)) == declared
+
+
+@pytest.mark.parametrize("page", ["README.md", "book/extend.md"])
+def test_the_manuals_examples_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+    names = {}
+    exec("\n".join(blocks), names)
+    assert names["solution"].converged
+
+
+def test_the_reference_covers_the_public_names():
+    documented = re.findall(r":: marketeq\.(\w+)", (ROOT / "book" / "api.md").read_text("utf-8"))
+    assert sorted(documented) == sorted(me.__all__)
