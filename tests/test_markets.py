@@ -64,12 +64,15 @@ def test_demand_maximises_utility(top, bottom):
 @pytest.mark.parametrize(("top", "bottom"), [*ELASTICITIES, ("each", "each")])
 @pytest.mark.parametrize("shape", [(6, 8, 0.6), (70, 90, 0.005)])
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
-def test_jacobian_matches_finite_differences(top, bottom, shape, storage):
+@pytest.mark.parametrize("nest_count", [1, 3])
+def test_jacobian_matches_finite_differences(top, bottom, shape, storage, nest_count):
     rng, weights, owned = draw(2, *shape)
     m, n = weights.shape
     if top == "each":
         top, bottom = 0.2 + 2 * rng.random(m), 0.2 + 2 * rng.random(m)
-    utility = me.NestedCES(storage(weights), top, bottom)
+    in_order = nest_count == 1 or storage is np.asarray
+    nests = np.arange(n) * nest_count // n if in_order else np.arange(n) % nest_count
+    utility = me.NestedCES(storage(weights), top, bottom, nests)
     prices = 0.5 + rng.random(n)
     for market in me.ExchangeMarket(utility, storage(owned)), me.FisherMarket(utility, np.ones(m)):
         columns = [

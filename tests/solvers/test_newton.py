@@ -67,3 +67,10 @@ def test_a_sparse_market_past_the_dense_limit_is_solved_and_stays_sparse(sigma):
 def test_continuation_rounds_a_fold_that_misses_an_equilibrium_by_a_hair():
     # Newton steps end at a local minimum of the residual, 1.5e-8, far from any equilibrium.
     assert me.solve(paper_market("sharp", 30, 0.2, 0.05, seed=[2, 0, 1, 0, 1])).converged
+
+
+def test_an_equilibrium_beyond_floating_point_is_reported_with_its_cause():
+    # One buyer: the ratio of prices is that of the shares to the power 1 / σ, here 1e-1000.
+    solution = me.solve(me.FisherMarket(me.CES.from_shares([[1, 1e-20]], 0.02), [1]))
+    assert (solution.status, solution.converged) == ("stalled", False)
+    assert "floating point" in solution.message

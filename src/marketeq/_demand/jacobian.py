@@ -41,7 +41,8 @@ def _by_matrix_products(e: Economy, shares: Shares) -> Array:
     starts, columns, owns = e.wants.starts, e.wants.columns, e.owns
     buyers, across, inside = np.zeros((m, n)), np.zeros((m, n)), np.zeros((m * (nests > 1), n))
     for i in range(m):
-        row, top = np.uint64(i * n), e.sigma_top[i]
+        # With one nest, the two terms in t add up to (σb - 1) t, and one product is enough.
+        row, top = np.uint64(i * n), e.sigma_top[i] if nests > 1 else e.sigma_bottom[i]
         first, last = starts[i * nests], starts[(i + 1) * nests]
         add_scaled(shares.of_good, columns, first, last, row, 1.0, buyers[i])
         if nests > 1:

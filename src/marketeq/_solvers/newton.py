@@ -27,6 +27,7 @@ _CURVES = 4
 _ROUNDING = 1e-13  # no scheme can be expected to improve on this residual
 _MARGIN = 1.05  # for rounding between log prices and the prices that are judged
 _LOG_RANGE = -math.log(np.finfo(float).tiny)
+_RUNAWAY = 4 * _LOG_RANGE  # a curve that spreads log prices this far is given up
 
 
 @dataclass
@@ -35,6 +36,7 @@ class _Progress:
     residual: float = np.inf
     scheme: str = ""
     iterations: int = 0
+    ran_away: bool = False
 
 
 def solve(market: Market, start: Array, limits: Limits) -> Answer:
@@ -45,9 +47,8 @@ def solve(market: Market, start: Array, limits: Limits) -> Answer:
     status = limits.stop(0, np.inf, MAX_ITER) or _run(market, best, limits)
     log_prices = best.log_prices - is_exchange * best.log_prices.max()
     message = ""
-    if np.abs(log_prices).max() > _LOG_RANGE:
-        orders = np.ptp(log_prices) / math.log(10)
-        message = f"prices leave the range of floating point ({orders:.0f} orders apart)"
+    if best.ran_away or np.abs(log_prices).max() > _LOG_RANGE:
+        message = "the search leads to prices that are too far apart for floating point"
         log_prices = log_prices.clip(-_LOG_RANGE, _LOG_RANGE)
     elif status == STALLED and start.size > MAX_DENSE_GOODS:
         message = f"matrix-free steps stalled, and dense ones stop at {MAX_DENSE_GOODS:,} goods"
@@ -59,6 +60,9 @@ def _run(market: Market, best: _Progress, limits: Limits) -> str:
     for scheme, iterates in _schemes(market, best, limits):
         for log_prices, gap, steps in iterates:
             best.iterations += steps
+            if scheme == "continuation" and np.ptp(log_prices) > _RUNAWAY:
+                best.ran_away = True
+                break
             residual = _MARGIN * math.expm1(min(gap, 700.0))
             if residual < best.residual:
                 best.log_prices, best.residual, best.scheme = log_prices, residual, scheme
