@@ -138,3 +138,9 @@ def test_importing_the_library_loads_no_heavy_package():
 def test_a_message_keeps_the_numbers_of_goods_after_an_unwanted_one():
     market = me.ExchangeMarket(me.Linear([[0, 1, 0], [0, 0, 1]]), [[1, 1, 1], [0, 0, 1]])
     assert "good 2" in me.solve(market).message
+
+
+def test_a_penniless_buyer_of_a_left_over_good_is_named():
+    solution = me.solve(me.FisherMarket(me.Leontief([[2, 1], [0, 1]]), budgets=[1, 0]))
+    assert not solution.converged
+    assert "trader 1 has no money" in solution.message

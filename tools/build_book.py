@@ -14,6 +14,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,8 @@ import nbformat
 import yaml
 
 ROOT = Path(__file__).resolve().parent.parent
-# These read what the chapters before them saved, so they run last, in this order.
-SUMMARIES = ("verdicts", "index", "status")
+# These read what the chapters before them saved, so they run last, stage by stage.
+SUMMARIES = (("verdicts", "index"), ("status",))
 _ONE_CORE = {"MARKETEQ_WORKERS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -42,18 +43,19 @@ class Book:
 
     def run_chapters(self) -> None:
         (self.pages / "results").mkdir(parents=True, exist_ok=True)
-        done = [name for name in self.chapters if name not in SUMMARIES]
+        last = {name for stage in SUMMARIES for name in stage}
+        stages = [[name for name in self.chapters if name not in last], *SUMMARIES]
         workers = min(self.profile["chapters_at_once"], os.cpu_count() or 1)
         pool = ThreadPoolExecutor(workers)
+        records: list[dict[str, Any]] = []
         try:
-            list(pool.map(lambda name: self._run(name, [], alone=workers == 1), done))
+            for stage in stages:
+                self._save_records(records)
+                names = [name for name in stage if name in self.chapters]
+                list(pool.map(partial(self._run, earlier=records, alone=workers == 1), names))
+                records = records + [self._record(name) for name in names]
         finally:
             pool.shutdown(cancel_futures=True)
-        for name in (name for name in SUMMARIES if name in self.chapters):
-            records = [self._record(earlier) for earlier in done]
-            self._save_records(records)
-            self._run(name, records, alone=True)
-            done.append(name)
 
     def build_html(self) -> None:
         self._copy_pages()

@@ -40,15 +40,12 @@ def split(market: Market) -> list[Part] | None:
     return None if parts[0].goods.size == n else parts
 
 
-def why_no_equilibrium(market: Market, prices: Array) -> str:
-    """Name a trader who takes without limit a good that must be free, if there is one."""
+def insatiable(market: Market, prices: Array) -> tuple[str, str] | None:
+    """Name a trader who would take a free good without limit, and the good."""
     traders, goods = unbounded_wants(market._utility, prices == 0).nonzero()
     if not traders.size:
-        return ""
-    return (
-        f"{market._goods.label(goods[0])} must be free, since no trader with a lasting income "
-        f"wants it, but then {market._traders.label(traders[0])} would take it without limit"
-    )
+        return None
+    return market._traders.label(traders[0]), market._goods.label(goods[0])
 
 
 def _closed_circuits(market: Market) -> list[Part]:

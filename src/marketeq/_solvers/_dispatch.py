@@ -49,8 +49,14 @@ def solve_parts(run: Callable[..., Answer], market: Market, start: Array, limits
             whole.allocation[np.ix_(traders, goods)] = answer.allocation
     priced = np.zeros(start.size)
     priced[np.concatenate([part.goods for part in parts])] = 1
-    if cause := _structure.why_no_equilibrium(market, priced):
-        whole.status, whole.message = NO_EQUILIBRIUM, cause
+    if found := _structure.insatiable(market, priced):
+        whole.status = NO_EQUILIBRIUM
+        whole.message = (
+            f"{found[1]} must be free, since no trader with a lasting income wants it, "
+            f"but then {found[0]} would take it without limit"
+        )
+    elif whole.status == CONVERGED and (found := _structure.insatiable(market, whole.prices)):
+        whole.message = f"{found[0]} has no money, and would take the free {found[1]} without limit"
     return whole
 
 
