@@ -20,6 +20,7 @@ sphinx:
       - jupyter_book
       - myst_nb
       - sphinx_book_theme
+      - sphinx_comments
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
@@ -36,7 +37,9 @@ sphinx:
     html_theme_options:
       navbar_persistent: []  # or a second search box takes a bar of its own
     html_css_files: [book.css]
+    html_context: {default_mode: auto}
     myst_heading_anchors: 3
+    nb_merge_streams: true
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -54,7 +54,7 @@ def visit(site, browser):
 
     page.route(lambda url: not url.startswith(site), refuse)
     page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("console", lambda line: line.type == "error" and faults.append(str(line.location)))
+    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
 
     def open_page(path):
         page.goto(f"{site}/{path}", wait_until="networkidle")

@@ -75,10 +75,10 @@ class Book:
         inputs = [*self.library, source.read_bytes(), json.dumps([parameters, earlier]).encode()]
         digest = hashlib.sha256(b"\0".join(inputs)).hexdigest()
         if output.exists() and self._record(name).get("digest") == digest:
-            print(f"{name}: up to date", flush=True)
+            _report(f"{name}: up to date")
             return
         self._record_path(name).unlink(missing_ok=True)
-        print(f"{name}: running", flush=True)
+        _report(f"{name}: running")
         began, draft = time.perf_counter(), f"{name}.running.ipynb"
         _call(
             *("-m", "papermill", os.path.relpath(source, self.pages), draft),
@@ -93,7 +93,7 @@ class Book:
         seconds = round(time.perf_counter() - began, 1)
         record = {"chapter": name, "seconds": seconds, "parameters": used, "digest": digest}
         self._record_path(name).write_text(json.dumps(record))
-        print(f"{name}: {seconds:.0f} s", flush=True)
+        _report(f"{name}: {seconds:.0f} s")
 
     def _record_path(self, name: str) -> Path:
         return self.stage / f"{name}.json"
@@ -141,6 +141,10 @@ def _tidy(path: Path) -> str:
             cell.metadata.mystnb = {"code_prompt_show": "Parameters of this build"}
     nbformat.write(notebook, path)
     return ", ".join(f"{k}={v}" for k, v in _parameters(path).items() if v is not None)
+
+
+def _report(line: str) -> None:
+    print(line + "\n", end="", flush=True)  # one write, since chapters may run side by side
 
 
 def _call(*arguments: str, **options: Any) -> None:

@@ -56,6 +56,7 @@ def profile(runs: pd.DataFrame, title: str, wide: bool = False) -> Figure:
     for k, method in enumerate(ratios):
         solved = 100 * (ratios[method].to_numpy() <= multiples[:, None]).mean(axis=1)
         ax.plot(multiples, solved, markevery=(4 * k, 32), **series(method))
+    plain_log_ticks(ax.xaxis, *ax.get_xlim())
     ax.grid(alpha=0.4)
     if wide:
         figure.set_size_inches(5.4, 2.2)
@@ -96,6 +97,7 @@ def residuals(runs: pd.DataFrame, price_tol: float) -> Figure:
     for (name, group), marker in zip(settled.groupby("family"), "os", strict=False):
         points = group["iterations"], group["residual"]
         ax.scatter(*points, 10, marker=marker, alpha=0.6, label=f"{name} desires")
+    plain_log_ticks(ax.xaxis, *ax.get_xlim())
     ax.axhline(price_tol, color=INK, ls="--", lw=1, label="the rule's tolerance")
     legend_below(figure)
     return figure

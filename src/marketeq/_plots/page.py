@@ -74,9 +74,9 @@ def paper_table(
     figure(
         heatmaps.beside_paper(runs, value),
         f"Figure {number}{variant and ', ' + variant}. {subject}: the mean "
-        f"{'time' if is_time else 'iterations'} over {runs['run'].nunique()} runs at "
-        f"n = {runs['n'].iloc[0]} (the paper: 5 runs at n = {paper_n}). A hatched cell has "
-        "failures, counted after the ✗.",
+        f"{'time' if is_time else 'number of iterations'} in each cell. Runs a cell: "
+        f"{runs['run'].nunique()} at n = {runs['n'].iloc[0]} (the paper: 5 at n = {paper_n}). "
+        "A hatched cell has failures, counted after the ✗.",
         alt=f"{subject}: a heat map of the mean {value} in each cell, with failures marked.",
         runs=runs,
         name=f"figure-{number}{variant and '-' + variant}",

@@ -8,7 +8,7 @@ from .._experiments.verdicts import Finding
 
 
 def bands(settings: Settings) -> str:
-    return f"Lines are means of {settings.runs} runs; bands span the smallest run to the largest."
+    return f"Lines are means, and bands span the smallest to the largest run of {settings.runs}."
 
 
 def failures(counts: pd.DataFrame, runs: int) -> str:
