@@ -8,23 +8,28 @@ import argparse
 import csv
 import hashlib
 import json
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import yaml
 
 ROOT = Path(__file__).resolve().parent.parent
 # These read what the chapters before them saved, so they run last, stage by stage.
 SUMMARIES = (("verdicts", "index"), ("status",))
+_FAILED = "The build failed. Finished chapters are kept."
 _ONE_CORE = {"MARKETEQ_WORKERS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+class ChapterError(Exception):
+    """A cell failed."""
 
 
 class Book:
@@ -46,22 +51,31 @@ class Book:
         last = {name for stage in SUMMARIES for name in stage}
         stages = [[name for name in self.chapters if name not in last], *SUMMARIES]
         workers = min(self.profile["chapters_at_once"], os.cpu_count() or 1)
-        pool = ThreadPoolExecutor(workers)
+        # Papermill changes directory and is slow to import, so each worker is a lasting process.
+        context = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(workers, context, partial(_prepare_worker, alone=workers == 1))
         records: list[dict[str, Any]] = []
         try:
             for stage in stages:
                 self._save_records(records)
                 names = [name for name in stage if name in self.chapters]
-                list(pool.map(partial(self._run, earlier=records, alone=workers == 1), names))
+                list(pool.map(partial(self._run, earlier=records), names))
                 records = records + [self._record(name) for name in names]
+        except ChapterError as error:
+            print(error, file=sys.stderr)
+            raise SystemExit(_FAILED) from None
         finally:
             pool.shutdown(cancel_futures=True)
 
     def build_html(self) -> None:
         self._copy_pages()
         shutil.rmtree(self.stage / "_build", ignore_errors=True)
-        command = "from jupyter_book.cli.main import main; main()"
-        _call("-c", command, "build", str(self.stage), "--warningiserror", "--keep-going", "-q")
+        main = "from jupyter_book.cli.main import main; main()"
+        command = [sys.executable, "-c", main, "build", str(self.stage), "-W", "--keep-going", "-q"]
+        sphinx = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        if sphinx.returncode:
+            sys.stderr.buffer.write(sphinx.stdout)
+            raise SystemExit(_FAILED)
         built, target = self.stage / "_build" / "html", self.root / "_build" / "html"
         shutil.copytree(self.pages / "results", built / "book" / "results")
         if target.exists():
@@ -69,7 +83,7 @@ class Book:
         built.rename(target)
         print(f"The book is in {target.relative_to(self.root) / 'index.html'}")
 
-    def _run(self, name: str, earlier: list[dict[str, Any]], alone: bool) -> None:
+    def _run(self, name: str, earlier: list[dict[str, Any]]) -> None:
         source, output = self.root / "book" / f"{name}.ipynb", self.pages / f"{name}.ipynb"
         parameters = self.profile["chapters"].get(name, {})
         inputs = [*self.library, source.read_bytes(), json.dumps([parameters, earlier]).encode()]
@@ -79,17 +93,9 @@ class Book:
             return
         self._record_path(name).unlink(missing_ok=True)
         _report(f"{name}: running")
-        began, draft = time.perf_counter(), f"{name}.running.ipynb"
-        _call(
-            *("-m", "papermill", os.path.relpath(source, self.pages), draft),
-            *("--parameters_yaml", json.dumps(parameters)),
-            *("--log-level", "ERROR", "--no-request-save-on-cell-execute"),
-            "--no-progress-bar",
-            cwd=self.pages,
-            env=os.environ | {"TQDM_DISABLE": "1"} | ({} if alone else _ONE_CORE),
-        )
-        used = _tidy(self.pages / draft)
-        (self.pages / draft).replace(output)
+        began, draft = time.perf_counter(), self.pages / f"{name}.running.ipynb"
+        used = _execute(source, draft, parameters)
+        draft.replace(output)
         seconds = round(time.perf_counter() - began, 1)
         record = {"chapter": name, "seconds": seconds, "parameters": used, "digest": digest}
         self._record_path(name).write_text(json.dumps(record))
@@ -124,36 +130,42 @@ class Book:
         (self.stage / "_config.yml").write_text(yaml.safe_dump(config))
 
 
-def _parameters(path: Path) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for cell in nbformat.read(path, as_version=4).cells:
-        if {"parameters", "injected-parameters"} & set(cell.metadata.get("tags", [])):
-            exec(cell.source, {}, values)
-    return values
+def _prepare_worker(alone: bool) -> None:
+    os.environ.update({"TQDM_DISABLE": "1"} | ({} if alone else _ONE_CORE))
+    # Kernels chatter as they start and stop. A cell's error comes back as an exception.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
-def _tidy(path: Path) -> str:
-    """Fold papermill's cell away, and return the parameters that the run used."""
-    notebook = nbformat.read(path, as_version=4)
+def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> str:
+    """Run a notebook in the folder of ``draft``, and return all the parameters that it used."""
+    import nbformat
+    import papermill
+
+    os.chdir(draft.parent)  # papermill records both paths in the notebook, so they are relative
+    try:
+        notebook = papermill.execute_notebook(
+            os.path.relpath(source),
+            draft.name,
+            parameters,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+        )
+    except papermill.PapermillExecutionError as error:
+        raise ChapterError(f"{source.name}:{error}") from None
+    used: dict[str, Any] = {}
     for cell in notebook.cells:
-        if "injected-parameters" in cell.metadata.get("tags", []):
-            cell.metadata.tags.append("hide-cell")
+        tags = cell.metadata.get("tags", [])
+        if "parameters" in tags:
+            exec(cell.source, {}, used)
+        if "injected-parameters" in tags:
+            tags.append("hide-cell")
             cell.metadata.mystnb = {"code_prompt_show": "Parameters of this build"}
-    nbformat.write(notebook, path)
-    return ", ".join(f"{k}={v}" for k, v in _parameters(path).items() if v is not None)
+    nbformat.write(notebook, draft)
+    return ", ".join(f"{k}={v}" for k, v in (used | parameters).items() if v is not None)
 
 
 def _report(line: str) -> None:
     print(line + "\n", end="", flush=True)  # one write, since chapters may run side by side
-
-
-def _call(*arguments: str, **options: Any) -> None:
-    """Run Python, and show what it printed only if it fails."""
-    output: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    run = subprocess.run([sys.executable, *arguments], **output, **options)
-    if run.returncode:
-        sys.stderr.buffer.write(run.stdout)
-        raise SystemExit("The build failed. Finished chapters are kept.")
 
 
 def main() -> None:
