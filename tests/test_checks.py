@@ -9,7 +9,7 @@ from scipy import sparse
 
 import marketeq as me
 
-TRADERS, GOODS = ["Ann", "Bob"], ["tea", "cake", "jam"]
+TRADERS, GOODS = ["Inn", "Pub"], ["tea", "cake", "jam"]
 WEIGHTS = [[1.0, 2, 3], [4, 0, 6]]
 UTILITIES = {
     "CES": lambda table: me.CES(table, 2),
@@ -41,7 +41,7 @@ every_bad_number = pytest.mark.parametrize("bad", [-1, math.nan, math.inf, -math
 @every_form
 @every_bad_number
 def test_a_bad_entry_names_its_trader_and_good(form, bad):
-    place = "trader 'Bob' and good 'jam'" if form is frame else "trader 1 and good 2"
+    place = "trader 'Pub' and good 'jam'" if form is frame else "trader 1 and good 2"
     for build in (*UTILITIES.values(), lambda x: me.ExchangeMarket(me.CES(WEIGHTS, 2), x)):
         with pytest.raises(ValueError, match=f"{place} is {float(bad)}"):
             build(form(with_entry(bad)))
@@ -50,28 +50,28 @@ def test_a_bad_entry_names_its_trader_and_good(form, bad):
 @pytest.mark.parametrize("bad", ["many", None, pd.NA, 10**400, 1j, [1]], ids=lambda x: str(x)[:4])
 def test_an_entry_that_is_no_real_number(bad):
     table = frame().astype(object)
-    table.at["Bob", "jam"] = bad
-    with pytest.raises(ValueError, match="trader 'Bob' and good 'jam'"):
+    table.at["Pub", "jam"] = bad
+    with pytest.raises(ValueError, match="trader 'Pub' and good 'jam'"):
         me.Linear(table)
 
 
 def test_missing_entries_of_nullable_and_masked_tables():
-    with pytest.raises(ValueError, match="trader 'Bob' and good 'jam'"):
+    with pytest.raises(ValueError, match="trader 'Pub' and good 'jam'"):
         me.Linear(frame(with_entry(None)).astype("Int64"))
     with pytest.raises(ValueError, match="trader 1 and good 2"):
         me.Linear(np.ma.masked_equal(WEIGHTS, 6))
-    with pytest.raises(ValueError, match="trader 'Bob'"):
+    with pytest.raises(ValueError, match="trader 'Pub'"):
         me.FisherMarket(ces(), np.ma.masked_equal([1, 6], 6))
 
 
 @every_bad_number
 def test_bad_budgets_and_supply_take_their_names_from_the_market(bad):
-    for budgets in ([1, bad], {"Bob": bad, "Ann": 1}, pd.Series({"Bob": bad, "Ann": 1})):
-        with pytest.raises(ValueError, match="budgets: the entry for trader 'Bob'"):
+    for budgets in ([1, bad], {"Pub": bad, "Inn": 1}, pd.Series({"Pub": bad, "Inn": 1})):
+        with pytest.raises(ValueError, match="budgets: the entry for trader 'Pub'"):
             me.FisherMarket(ces(), budgets)
     with pytest.raises(ValueError, match="supply: the entry for good 'cake'"):
         me.FisherMarket(ces(), [1, 1], [1, bad, 1])
-    with pytest.raises(ValueError, match="endowments: the entry for trader 'Bob' and good 'jam'"):
+    with pytest.raises(ValueError, match="endowments: the entry for trader 'Pub' and good 'jam'"):
         me.ExchangeMarket(ces(), frame(with_entry(bad)).iloc[::-1])
 
 
@@ -98,13 +98,13 @@ def test_negative_zero_is_zero():
         (lambda: me.ExchangeMarket(ces(), np.ones((3, 2))), "covers 3 traders"),
         (lambda: me.ExchangeMarket(ces(), sparse.eye_array(2)), "covers 2 goods"),
         (
-            lambda: me.FisherMarket(ces(), {"Ann": 1, "Bo": 1}),
-            "lacks trader 'Bob' .* unknown .*'Bo'",
+            lambda: me.FisherMarket(ces(), {"Inn": 1, "Bo": 1}),
+            "lacks trader 'Pub' .* unknown .*'Bo'",
         ),
         (lambda: me.ExchangeMarket(ces(), frame().drop(columns="jam")), "lacks good 'jam'"),
-        (lambda: me.Linear(frame().rename(index={"Bob": "Ann"})), "duplicate trader name 'Ann'"),
+        (lambda: me.Linear(frame().rename(index={"Pub": "Inn"})), "duplicate trader name 'Inn'"),
         (lambda: me.Linear(frame().rename(columns={"jam": "tea"})), "duplicate good name 'tea'"),
-        (lambda: me.FisherMarket(ces(), pd.Series(1, ["Ann"] * 2)), "duplicate trader name 'Ann'"),
+        (lambda: me.FisherMarket(ces(), pd.Series(1, ["Inn"] * 2)), "duplicate trader name 'Inn'"),
         (lambda: me.Linear(np.broadcast_to(1.0, (10**5, 10**5))), "past the limit"),
         (lambda: me.Linear(sparse.coo_array((10**9, 2))), "past the limit"),
     ],
@@ -117,7 +117,7 @@ def test_shapes_names_and_sizes(build, message):
 @every_form
 @every_utility
 def test_a_trader_who_wants_nothing(form, utility):
-    with pytest.raises(ValueError, match=r"trader (1|'Bob') wants nothing"):
+    with pytest.raises(ValueError, match=r"trader (1|'Pub') wants nothing"):
         utility(form([WEIGHTS[0], [0, 0, 0]]))
 
 
@@ -140,19 +140,19 @@ def test_a_bad_sigma(sigma):
 
 @pytest.mark.parametrize("bad", [0, -1, math.nan, math.inf])
 def test_a_bad_sigma_names_its_trader(bad):
-    with pytest.raises(ValueError, match=r"sigma.* trader 'Bob'"):
+    with pytest.raises(ValueError, match=r"sigma.* trader 'Pub'"):
         me.CES(frame(), [1, bad])
 
 
 def test_tables_and_series_are_matched_by_name():
     prices, owned = [1, 2, 3], [[1, 2, 3], [6, 5, 0]]
     plain = me.CES(WEIGHTS, [0.5, 2])
-    named = me.CES(frame(), pd.Series({"Bob": 2, "Ann": 0.5}))
+    named = me.CES(frame(), pd.Series({"Pub": 2, "Inn": 0.5}))
     pairs = [
         (me.ExchangeMarket(plain, owned), me.ExchangeMarket(named, frame(owned).iloc[::-1, ::-1])),
         (
             me.FisherMarket(plain, [1, 5], [1, 2, 3]),
-            me.FisherMarket(named, {"Bob": 5, "Ann": 1}, pd.Series([3, 2, 1], GOODS[::-1])),
+            me.FisherMarket(named, {"Pub": 5, "Inn": 1}, pd.Series([3, 2, 1], GOODS[::-1])),
         ),
     ]
     for by_position, by_name in pairs:

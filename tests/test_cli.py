@@ -18,7 +18,7 @@ import marketeq as me
 from marketeq import _cli
 from marketeq._files import output
 
-# With Cobb-Douglas utilities, Ann spends a quarter of her money on tea and Bob half of his.
+# With Cobb-Douglas utilities, Inn spends a quarter of her money on tea and Pub half of his.
 COBB_DOUGLAS = ["values.csv", "--sigma", "1"]
 PRICES, ALLOCATION = [0.75, 1.25], [[1 / 3, 0.6], [2 / 3, 0.4]]
 UNFINISHED = ["values.csv", "--sigma", "2", "--max-iter", "0"]
@@ -27,7 +27,7 @@ UNFINISHED = ["values.csv", "--sigma", "2", "--max-iter", "0"]
 @pytest.fixture(autouse=True)
 def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("values.csv").write_text("who,thé,cake\nAnn,1,3\nBob,1,1\n", encoding="utf-8")
+    Path("values.csv").write_text("who,thé,cake\nInn,1,3\nPub,1,1\n", encoding="utf-8")
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def test_the_summary(run):
     ],
 )
 def test_prices_as_json(run, arguments, prices):
-    Path("budgets.csv").write_text("Bob,1\nAnn,7")
+    Path("budgets.csv").write_text("Pub,1\nInn,7")
     Path("supply.csv").write_text("1,5")
     Path("owned.csv").write_text("1,0\n0,1")
     status, out, _ = run("values.csv", "--json", *arguments)
@@ -86,7 +86,7 @@ def test_an_infinite_residual_is_null_in_json():
 
 
 def test_notes_go_to_standard_error_and_into_json(run):
-    Path("values.csv").write_text("who,a,b\nAnn,1,\nBob,1,1")
+    Path("values.csv").write_text("who,a,b\nInn,1,\nPub,1,1")
     status, out, err = run(*COBB_DOUGLAS, "--json")
     assert (status, err) == (0, "marketeq: note: values.csv: cell C2 is empty, and read as 0\n")
     assert strict_json(out)["notes"] == [err.removeprefix("marketeq: note: ").strip()]
@@ -124,7 +124,7 @@ def test_delimited_output(run, name, separator):
     with open(name, encoding="utf-8-sig", newline="") as file:
         header, *rows = csv.reader(file, delimiter=separator)
     assert header == ["trader", "thé", "cake"]
-    assert [row[0] for row in rows] == ["price", "Ann", "Bob"]
+    assert [row[0] for row in rows] == ["price", "Inn", "Pub"]
     assert np.allclose(np.array([row[1:] for row in rows], float), [PRICES, *ALLOCATION])
 
 
@@ -132,19 +132,19 @@ def test_json_output(run):
     run(*COBB_DOUGLAS, "-o", "out.json")
     result = strict_json(Path("out.json").read_text())
     assert result["prices"] == pytest.approx({"thé": 0.75, "cake": 1.25})
-    assert result["allocation"]["Bob"] == pytest.approx({"thé": 2 / 3, "cake": 0.4})
+    assert result["allocation"]["Pub"] == pytest.approx({"thé": 2 / 3, "cake": 0.4})
 
 
 def test_names_stay_text_in_what_is_written(run):
-    Path("values.csv").write_text("who,=1+1,#N/A\n@Ann,1,3\n<b>,1,1")
+    Path("values.csv").write_text("who,=1+1,#N/A\n@Inn,1,3\n<b>,1,1")
     run(*COBB_DOUGLAS, "-o", "out.csv")
     lines = Path("out.csv").read_text(encoding="utf-8-sig").splitlines()
-    assert (lines[0], lines[2][:6]) == ("trader,'=1+1,#N/A", "'@Ann,")
+    assert (lines[0], lines[2][:6]) == ("trader,'=1+1,#N/A", "'@Inn,")
     run(*COBB_DOUGLAS, "-o", "out.xlsx")
     book = openpyxl.load_workbook("out.xlsx")
     assert dict(list(book["prices"].values)[1:]) == pytest.approx({"=1+1": 0.75, "#N/A": 1.25})
     header, *rows = book["allocation"].values
-    assert (header, [row[0] for row in rows]) == (("trader", "=1+1", "#N/A"), ["@Ann", "<b>"])
+    assert (header, [row[0] for row in rows]) == (("trader", "=1+1", "#N/A"), ["@Inn", "<b>"])
     assert np.allclose([row[1:] for row in rows], ALLOCATION)
     assert dict(book["summary"].values)["converged"] is True
     kinds = {cell.data_type for sheet in book for row in sheet for cell in row}

@@ -11,7 +11,7 @@ from scipy import sparse
 import marketeq as me
 
 
-def solved(traders=("Ann", "Bob"), goods=("tea", "cake")):
+def solved(traders=("Inn", "Pub"), goods=("tea", "cake")):
     weights = pd.DataFrame([[1, 3], [1, 1]], list(traders), list(goods))
     return me.solve(me.FisherMarket(me.CES(weights, sigma=1), [1, 1]))
 
@@ -25,7 +25,7 @@ def test_tables_carry_the_names_and_are_copies():
     solution = solved()
     prices, allocation = solution.price_table(), solution.allocation_table()
     assert prices.to_dict() == pytest.approx({"tea": 0.75, "cake": 1.25})
-    assert allocation.loc["Ann"].to_dict() == pytest.approx({"tea": 1 / 3, "cake": 0.6})
+    assert allocation.loc["Inn"].to_dict() == pytest.approx({"tea": 1 / 3, "cake": 0.6})
     prices.iloc[0] = allocation.iloc[0, 0] = 9
     assert (solution.prices[0], solution.allocation[0, 0]) == pytest.approx((0.75, 1 / 3))
 
@@ -47,8 +47,8 @@ def test_summaries():
     assert cells(solution) == [
         [None, "tea", "cake"],
         ["price", "0.75", "1.25"],
-        ["Ann", "0.333333", "0.6"],
-        ["Bob", "0.666667", "0.4"],
+        ["Inn", "0.333333", "0.6"],
+        ["Pub", "0.666667", "0.4"],
     ]
 
 

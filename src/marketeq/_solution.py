@@ -69,7 +69,7 @@ class Solution:
         --------
         >>> import pandas as pd
         >>> import marketeq as me
-        >>> values = pd.DataFrame({"tea": [3], "cake": [1]}, index=["Ann"])
+        >>> values = pd.DataFrame({"tea": [3], "cake": [1]}, index=["Inn"])
         >>> solution = me.solve(me.FisherMarket(me.CES(values, sigma=1), budgets=[4]))
         >>> solution.price_table().round(6).to_dict()
         {'tea': 3.0, 'cake': 1.0}
@@ -88,10 +88,10 @@ class Solution:
         --------
         >>> import pandas as pd
         >>> import marketeq as me
-        >>> values = pd.DataFrame({"tea": [1, 1]}, index=["Ann", "Bob"])
+        >>> values = pd.DataFrame({"tea": [1, 1]}, index=["Inn", "Pub"])
         >>> solution = me.solve(me.FisherMarket(me.CES(values, sigma=1), budgets=[3, 1]))
         >>> solution.allocation_table()["tea"].round(6).to_dict()
-        {'Ann': 0.75, 'Bob': 0.25}
+        {'Inn': 0.75, 'Pub': 0.25}
         """
         import pandas as pd
 

@@ -46,7 +46,7 @@ def test_an_unclear_code_page_needs_the_option(read, encoding, names):
     [
         ("who,café\n".encode() + b"Zo\xeb,1\n", {}, "line 2 is not UTF-8"),
         (b"who,a\nZo\xeb,1\n", {"encoding": "ascii"}, "line 2 is not valid ascii"),
-        (table("Ann", "a").encode("utf-16")[:-1], {}, "not valid utf-16"),
+        (table("Inn", "a").encode("utf-16")[:-1], {}, "not valid utf-16"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR\x00\x00\x01\x02\x08\x06", {}, "neither text nor"),
         (b"1,2", {"encoding": "klingon"}, "unknown encoding 'klingon'"),
     ],

@@ -10,7 +10,7 @@ import pytest
 import marketeq as me
 from marketeq._files import limits, read_market
 
-VALUES = "who,tea,cake\nAnn,1,3\nBob,1,1\n"
+VALUES = "who,tea,cake\nInn,1,3\nPub,1,1\n"
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_by_default_a_budget_of_one_and_a_unit_of_each_good(read):
 
 
 @pytest.mark.parametrize(
-    "owned", ["1,0\n0,2", "who;Cake;tea\nBob;2;\nann;;1", "cake,tea\n0,1\n2,0"]
+    "owned", ["1,0\n0,2", "who;Cake;tea\nPub;2;\ninn;;1", "cake,tea\n0,1\n2,0"]
 )
 def test_endowments_are_matched_by_name_or_position(read, owned):
     market = read(VALUES, sigma=1, endowments=owned).market
@@ -44,7 +44,7 @@ def test_endowments_are_matched_by_name_or_position(read, owned):
         ({"sheet": 0}, "sheet must be"),
         ({"sheet": "bids"}, "not a workbook"),
         ({"endowments": VALUES, "budgets": "1,1"}, "exchange market"),
-        ({"endowments": "who,tea,jam\nAnn,1,1\nBob,1,1"}, r"endowments\.csv: .*lacks good 'cake'"),
+        ({"endowments": "who,tea,jam\nInn,1,1\nPub,1,1"}, r"endowments\.csv: .*lacks good 'cake'"),
         ({"endowments": "1,1"}, r"endowments\.csv: .*shapes must match"),
         ({"endowments": "1,0\n1,0"}, r"endowments\.csv: good 'cake' is wanted but has no supply"),
         ({"supply": "cake,0\ntea,1"}, r"supply\.csv: good 'cake' is wanted but has no supply"),

@@ -7,7 +7,7 @@ import pytest
 
 def row(*cells, separator=";"):
     header = separator.join(["who", *"abcdef"[: len(cells)]])
-    return header + "\n" + separator.join(["Ann", *(f'"{cell}"' for cell in cells)])
+    return header + "\n" + separator.join(["Inn", *(f'"{cell}"' for cell in cells)])
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_cells_that_are_not_numbers(read, cell):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        (["1", "−2"], r"cell C2 \(trader 'Ann', good 'b'\) is negative"),
+        (["1", "−2"], r"cell C2 \(trader 'Inn', good 'b'\) is negative"),
         (["1", "-$2"], "cell C2 .* is negative"),
         (["1e999", "2"], "cell B2 .* must be finite"),
         (["1.5", "2,5"], "cell B2 has a decimal point, but '2,5' in cell C2 has a decimal comma"),

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-HEADER, BODY = "who,tea,cake\n", "Ann,1,2\nBob,5,3\n"
+HEADER, BODY = "who,tea,cake\n", "Inn,1,2\nPub,5,3\n"
 VALUES = [[1, 2], [5, 3]]
-NAMED = (["Ann", "Bob"], ["tea", "cake"], VALUES)
+NAMED = (["Inn", "Pub"], ["tea", "cake"], VALUES)
 
 
 @pytest.mark.parametrize(
@@ -24,14 +24,14 @@ NAMED = (["Ann", "Bob"], ["tea", "cake"], VALUES)
         "Values, in euros, March\n\nfamily,tea,cake\n" + BODY,
         ",food,food\nfamily,tea,cake\n" + BODY,
         "Details,Values,\n" + HEADER + BODY,
-        "sep=|\nwho|tea|cake\nAnn|1|2\nBob|5|3",
+        "sep=|\nwho|tea|cake\nInn|1|2\nPub|5|3",
         "```csv\n" + HEADER + BODY + "```\n",
-        "\n,,,\n,who,tea,cake\n,Ann,1,2\n\n  \n,Bob,5,3\n,,,\n",
-        "who,tea,cake,,\nAnn,1,2,,\nBob,5,3,,\n",
-        "who,tea,cake\nAnn,1,2,\nBob,5,3,\n",
-        'who , "tea" ,\u00a0cake\n Ann\u200b , 1\u00a0, "2" \nBob\0,5 ,3\n\x1a',
-        "who\ttea\tcake\r\nAnn\t1\t2\rBob\t5\t3",
-        "tea,cake,buyer\n1,2,Ann\n5,3,Bob\n",
+        "\n,,,\n,who,tea,cake\n,Inn,1,2\n\n  \n,Pub,5,3\n,,,\n",
+        "who,tea,cake,,\nInn,1,2,,\nPub,5,3,,\n",
+        "who,tea,cake\nInn,1,2,\nPub,5,3,\n",
+        'who , "tea" ,\u00a0cake\n Inn\u200b , 1\u00a0, "2" \nPub\0,5 ,3\n\x1a',
+        "who\ttea\tcake\r\nInn\t1\t2\rPub\t5\t3",
+        "tea,cake,buyer\n1,2,Inn\n5,3,Pub\n",
     ],
 )
 def test_forms_that_need_no_note(read, text):
@@ -45,12 +45,12 @@ def test_forms_that_need_no_note(read, text):
         ("Year,2024\n" + HEADER + BODY, "above row 2"),
         (HEADER + BODY + "Total,6,5\n", "skipped row 4, 'Total'"),
         (HEADER + "Average,3,2.5\n" + BODY, "skipped row 2, 'Average'"),
-        ("who,tea,cake,Sum\nAnn,1,2,3\nBob,5,3,8\nTOTAL,6,5,11\n", "skipped column D"),
+        ("who,tea,cake,Sum\nInn,1,2,3\nPub,5,3,8\nTOTAL,6,5,11\n", "skipped column D"),
         (HEADER + BODY + "\nchecked by Eve,,\n", "from row 5 down"),
         (HEADER + BODY + "Source: a survey, 2024\n", "'Source: a survey'"),
         (HEADER + BODY + "* as of March,,\n", "from row 4 down"),
-        ("who,tea,cake,Remarks\nAnn,1,2,late\nBob,5,3,\n", "skipped column D"),
-        ("id,name,tea,cake\n7,Ann,1,2\n4,Bob,5,3\n", "skipped column A"),
+        ("who,tea,cake,Remarks\nInn,1,2,late\nPub,5,3,\n", "skipped column D"),
+        ("id,name,tea,cake\n7,Inn,1,2\n4,Pub,5,3\n", "skipped column A"),
     ],
 )
 def test_what_is_skipped_or_assumed_is_noted(read, text, note):
@@ -65,19 +65,19 @@ def test_what_is_skipped_or_assumed_is_noted(read, text, note):
         ("1,2\n5,3", [0, 1], [0, 1]),
         ("Title\n1,2\n5,3", [0, 1], [0, 1]),
         ("tea,cake\n1,2\n5,3", [0, 1], ["tea", "cake"]),
-        (BODY, ["Ann", "Bob"], [0, 1]),
+        (BODY, ["Inn", "Pub"], [0, 1]),
         ("ID,tea,cake\n007,1,2\n3,5,3", ["007", "3"], ["tea", "cake"]),
         ("student_id,tea,cake\n9,1,2\n3,5,3", ["9", "3"], ["tea", "cake"]),
-        ("buyer,2020,2021\n" + BODY, ["Ann", "Bob"], ["2020", "2021"]),
-        (",501,17\n" + BODY, ["Ann", "Bob"], ["501", "17"]),
+        ("buyer,2020,2021\n" + BODY, ["Inn", "Pub"], ["2020", "2021"]),
+        (",501,17\n" + BODY, ["Inn", "Pub"], ["501", "17"]),
         (",0,1\n0,1,2\n1,5,3", ["0", "1"], ["0", "1"]),
         ('"tea","cake"\n"1",1,2\n"2",5,3', ["1", "2"], ["tea", "cake"]),
         ("x,NA,None\nnan,1,2\nNULL,5,3", ["nan", "NULL"], ["NA", "None"]),
-        ("x,🍎,🍌\n" + BODY, ["Ann", "Bob"], ["🍎", "🍌"]),
+        ("x,🍎,🍌\n" + BODY, ["Inn", "Pub"], ["🍎", "🍌"]),
         ("x,7up,=1+1\n3M,1,2\n#2,5,3", ["3M", "#2"], ["7up", "=1+1"]),
         ('x,a;b,"c\nd"\n"Lee, A",1,2\nZoe\u0308,5,3', ["Lee, A", "Zoë"], ["a;b", "c d"]),
         ("x;a, b;c\nLee, A;1;2\nLee, B;5;3", ["Lee, A", "Lee, B"], ["a, b", "c"]),
-        ("x,a,b\n\x1b[31mAnn\x1b[0m,1,2\nBob,5,3", ["Ann", "Bob"], ["a", "b"]),
+        ("x,a,b\n\x1b[31mInn\x1b[0m,1,2\nPub,5,3", ["Inn", "Pub"], ["a", "b"]),
     ],
 )
 def test_names(read, text, traders, goods):
@@ -85,7 +85,7 @@ def test_names(read, text, traders, goods):
 
 
 def test_an_empty_cell_is_zero(read):
-    result = read("who,tea,cake,jam\nAnn,,2,\nBob,5,,\n")
+    result = read("who,tea,cake,jam\nInn,,2,\nPub,5,,\n")
     assert result.values == [[0, 2, 0], [5, 0, 0]]
     assert "cell B2 and 3 more are empty" in result.notes
     assert read("5,,\n1,2,3").values == [[5, 0, 0], [1, 2, 3]]
@@ -104,21 +104,21 @@ def test_a_total_under_an_unknown_name_is_kept_with_a_note(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEADER + "Ann,1,abc\nBob,5,3", "'abc' in cell C2 (trader 'Ann', good 'cake') is not a"),
-        (HEADER + "Ann,n/a,n/a\nBob,5,3", "'n/a' in cell B2"),
+        (HEADER + "Inn,1,abc\nPub,5,3", "'abc' in cell C2 (trader 'Inn', good 'cake') is not a"),
+        (HEADER + "Inn,n/a,n/a\nPub,5,3", "'n/a' in cell B2"),
         (HEADER + BODY + "\nCy,?,?", "'?' in cell B5"),
         ("tea,cake\nabc,2\n5,3", "'abc' in cell A2 (good 'tea')"),
         ("1,x\n5,3", "'x' in cell B1"),
         ("n/a,n/a\n5,3", "'n/a' in cell A1"),
         ("x,tea,501\n" + BODY, "if row 1 is the header"),
         ("tea,cake\n1 kg,2\n5 kg,3", "column A, 'tea', holds no numbers"),
-        (HEADER + "Ann,1,high\nBob,5,low", "column C, 'cake', holds no numbers"),
-        (HEADER + "Ann,1\nBob,5,3", "row 2 has only 2 of the table's 3 cells"),
-        (HEADER + "Ann,1,2,5\nBob,5,3", "'5' in cell D2 has no good's name"),
+        (HEADER + "Inn,1,high\nPub,5,low", "column C, 'cake', holds no numbers"),
+        (HEADER + "Inn,1\nPub,5,3", "row 2 has only 2 of the table's 3 cells"),
+        (HEADER + "Inn,1,2,5\nPub,5,3", "'5' in cell D2 has no good's name"),
         (HEADER + BODY + "Cy,,", "trader 'Cy' wants nothing"),
         (HEADER + BODY + ",6,5", "row 4 has no trader's name"),
         (HEADER + ",kg,kg\n" + BODY, "row 2 has neither a trader's name nor numbers"),
-        (HEADER + BODY + "Ann ,1,1", "duplicate trader name 'Ann' in row 2 and row 4"),
+        (HEADER + BODY + "Inn ,1,1", "duplicate trader name 'Inn' in row 2 and row 4"),
         ("who,tea,tea\n" + BODY, "duplicate good name 'tea' in column B and column C"),
         (HEADER + BODY + "Total,1,9", "row 4 is named 'Total', but does not sum up"),
         ("who,tea,Budget\n" + BODY, "column C, 'Budget', would be read as a good"),
@@ -129,7 +129,7 @@ def test_a_total_under_an_unknown_name_is_kept_with_a_note(read):
         (",1,2\n3,4,5\n9,7,6", "row 1 could be names of goods"),
         ("seat,tea\n1,5\n2,5\n3,5\n4,5", "column A could be names of traders"),
         ("who,id,tea\n" + BODY, "column B could be names of traders"),
-        (HEADER + '"Ann,1,2\nBob,5,3', "row 2 cannot be split"),
+        (HEADER + '"Inn,1,2\nPub,5,3', "row 2 cannot be split"),
         ("100 200\n300 400", "row 1 has spaces"),
         (HEADER, "found no numbers"),
         (" \n,,\n", "found no numbers"),
@@ -168,8 +168,8 @@ def test_any_jumble_of_cells_gives_a_market_or_an_error_that_names_the_file(read
         "0",
         "1,5",
         "2020",
-        "Ann",
-        "Bob",
+        "Inn",
+        "Pub",
         "id",
         "Total",
         "n/a",

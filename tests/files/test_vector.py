@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-NAMED = "who,tea,cake\nAnn,1,2\nBob,5,3\n"
+NAMED = "who,tea,cake\nInn,1,2\nPub,5,3\n"
 NUMBERED = "id,tea,cake\n1,1,2\n2,5,3\n"
 
 
@@ -17,15 +17,15 @@ NUMBERED = "id,tea,cake\n1,1,2\n2,5,3\n"
         (NAMED, "budget,3,4.5"),
         (NAMED, "budget\n3,0\n4,5"),
         (NAMED, "3\n4,5"),
-        (NAMED, "Bob,4.5\nAnn,3"),
-        (NAMED, "4.5,Bob\n3,Ann"),
-        (NAMED, "Bob,Ann\n4.5,3"),
-        (NAMED, "Money\n\nwho,Bob,Ann\nbudget,4.5,3"),
-        (NAMED, ",0\nBob,4.5\nAnn,3"),
-        (NAMED, "who,2024\nBob,4.5\nAnn,3"),
-        (NAMED, "Year,2024\nbuyer,money\nBob,4.5\nAnn,3"),
-        (NAMED, "Money\n\nwho;money\n bob;4,5\nANN;3\nTotal;7,5\nSource: Eve"),
-        (NAMED, "who,age,budget\nBob,40,4.5\nAnn,30,3"),
+        (NAMED, "Pub,4.5\nInn,3"),
+        (NAMED, "4.5,Pub\n3,Inn"),
+        (NAMED, "Pub,Inn\n4.5,3"),
+        (NAMED, "Money\n\nwho,Pub,Inn\nbudget,4.5,3"),
+        (NAMED, ",0\nPub,4.5\nInn,3"),
+        (NAMED, "who,2024\nPub,4.5\nInn,3"),
+        (NAMED, "Year,2024\nbuyer,money\nPub,4.5\nInn,3"),
+        (NAMED, "Money\n\nwho;money\n pub;4,5\nINN;3\nTotal;7,5\nSource: Eve"),
+        (NAMED, "who,age,budget\nPub,40,4.5\nInn,30,3"),
         (NUMBERED, "3\n4.5"),
         (NUMBERED, "2,4.5\n1,3"),
         (NUMBERED, "2,1\n4.5,3"),
@@ -50,29 +50,29 @@ def test_a_column_of_decimal_commas_without_a_header_needs_the_option(read):
 
 
 def test_names_that_only_the_second_file_has_are_kept(read):
-    result = read("1,2\n5,3", budgets="Bob,4\nAnn,3", supply="tea,cake\n7,8")
-    assert (result.traders, result.goods) == (["Bob", "Ann"], ["tea", "cake"])
+    result = read("1,2\n5,3", budgets="Pub,4\nInn,3", supply="tea,cake\n7,8")
+    assert (result.traders, result.goods) == (["Pub", "Inn"], ["tea", "cake"])
     assert result.market.supply.tolist() == [7, 8]
     assert "matched by position" in result.notes
 
 
 def test_names_that_differ_only_in_case_are_kept_apart(read):
-    assert read("who,a,A\nAnn,1,2", supply="A,5\na,7").market.supply.tolist() == [7, 5]
+    assert read("who,a,A\nInn,1,2", supply="A,5\na,7").market.supply.tolist() == [7, 5]
 
 
 @pytest.mark.parametrize(
     ("values", "budgets", "message"),
     [
-        (NAMED, "Ann,3\nBob,", "cell B2 (trader 'Bob') is empty"),
-        (NAMED, "Ann,Bob\n3,n/a", "'n/a' in cell B2 (trader 'Bob') is not a number"),
-        (NAMED, "3\n-4", "'-4' in cell A2 (trader 'Bob') is negative"),
-        (NAMED, "Ann,3", "lacks trader 'Bob'"),
-        (NAMED, "Ann,3\nBo,4", "lacks trader 'Bob' and has an unknown trader 'Bo'"),
-        (NAMED, "Cy,5\nAnn,3\nBob,4", "unknown trader 'Cy'"),
-        (NAMED, "Ann,3\nAnn,4", "duplicate trader name 'Ann'"),
+        (NAMED, "Inn,3\nPub,", "cell B2 (trader 'Pub') is empty"),
+        (NAMED, "Inn,Pub\n3,n/a", "'n/a' in cell B2 (trader 'Pub') is not a number"),
+        (NAMED, "3\n-4", "'-4' in cell A2 (trader 'Pub') is negative"),
+        (NAMED, "Inn,3", "lacks trader 'Pub'"),
+        (NAMED, "Inn,3\nBo,4", "lacks trader 'Pub' and has an unknown trader 'Bo'"),
+        (NAMED, "Cy,5\nInn,3\nPub,4", "unknown trader 'Cy'"),
+        (NAMED, "Inn,3\nInn,4", "duplicate trader name 'Inn'"),
         (NAMED, "3\n4\n5", "covers 3 traders, but the market has 2"),
-        (NAMED, "who,budget\nAnn,3,5\nBob,4,5", "numbers in column B and column C"),
-        (NAMED, "Ann,3,5", "'Ann' in cell A1 is not a number"),
+        (NAMED, "who,budget\nInn,3,5\nPub,4,5", "numbers in column B and column C"),
+        (NAMED, "Inn,3,5", "'Inn' in cell A1 is not a number"),
         (NAMED, "0\n0", "all zero"),
         ("1,2\n5,3", "id,budget\n2,4\n1,3", "numbered out of order"),
     ],

@@ -9,8 +9,8 @@ import pytest
 
 from marketeq._files import limits
 
-TABLE = [["who", "tea", "cake"], ["Ann", 1.125, 2], ["Bob", 5, 3]]
-EXPECTED = (["Ann", "Bob"], ["tea", "cake"], [[1.125, 2], [5, 3]], "")
+TABLE = [["who", "tea", "cake"], ["Inn", 1.125, 2], ["Pub", 5, 3]]
+EXPECTED = (["Inn", "Pub"], ["tea", "cake"], [[1.125, 2], [5, 3]], "")
 SHEET = "xl/worksheets/sheet1.xml"
 
 
@@ -36,9 +36,9 @@ def rewritten(data, change):
 
 
 def with_cells(xml):
-    """A workbook whose second row is Ann's, and goes on with these cells."""
+    """A workbook whose second row is Inn's, and goes on with these cells."""
     data = workbook(data=TABLE[:1])
-    row = f'<row><c t="inlineStr"><is><r><t>A</t></r><r><t>nn</t></r></is></c>{xml}</row>'
+    row = f'<row><c t="inlineStr"><is><r><t>I</t></r><r><t>nn</t></r></is></c>{xml}</row>'
     return rewritten(data, lambda sheet: sheet.replace("</sheetData>", row + "</sheetData>"))
 
 
@@ -58,14 +58,14 @@ def test_numbers_as_text_and_names_as_numbers_or_dates(read):
 
 def test_formulas_are_read_by_their_saved_results(read):
     cells = '<c t="str"><f>""</f><v></v></c><c><f>1+2</f><v>3</v></c>'
-    assert read(with_cells(cells))[:3] == (["Ann"], ["tea", "cake"], [[0, 3]])
+    assert read(with_cells(cells))[:3] == (["Inn"], ["tea", "cake"], [[0, 3]])
 
 
 @pytest.mark.parametrize(
     ("cell", "message"),
     [
         ("=B2*2", r"'=B2\*2' in cell C3 .* calculates formulas"),
-        (datetime.date(2024, 1, 2), r"'2024-01-02' in cell C3 \(trader 'Bob', good 'cake'\)"),
+        (datetime.date(2024, 1, 2), r"'2024-01-02' in cell C3 \(trader 'Pub', good 'cake'\)"),
         ("#DIV/0!", "'#DIV/0!' in cell C3"),
         (True, "'TRUE' in cell C3"),
         (-1, "'-1' in cell C3 .* negative"),
@@ -73,7 +73,7 @@ def test_formulas_are_read_by_their_saved_results(read):
 )
 def test_cells_that_are_not_entries(read, cell, message):
     with pytest.raises(ValueError, match=message):
-        read(workbook(data=[*TABLE[:2], ["Bob", 5, cell]]))
+        read(workbook(data=[*TABLE[:2], ["Pub", 5, cell]]))
 
 
 def test_sheets_of_notes_and_hidden_sheets_are_passed_over(read):

@@ -127,10 +127,10 @@ def test_sparse_exchange_markets_with_a_planted_equilibrium():
     ],
 )
 def test_no_equilibrium_names_the_trader_and_the_good(needs, endowments, cause):
-    utility = me.Leontief(pd.DataFrame(needs, index=["Ann", "Bob"], columns=["tea", "jam"]))
+    utility = me.Leontief(pd.DataFrame(needs, index=["Inn", "Pub"], columns=["tea", "jam"]))
     solution = me.solve(me.ExchangeMarket(utility, endowments))
     assert (solution.status, solution.converged) == ("no equilibrium", False)
-    assert solution.message.startswith("trader 'Bob' needs only goods that must be free")
+    assert solution.message.startswith("trader 'Pub' needs only goods that must be free")
     assert "good 'jam' must be free" in solution.message
     assert cause in solution.message
 

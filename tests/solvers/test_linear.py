@@ -131,11 +131,11 @@ def test_small_exchange_markets_are_solved_exactly_when_gale_says_so():
 
 
 def test_no_equilibrium_names_the_trader_and_the_good():
-    names = {"index": ["Ann", "Bob"], "columns": ["tea", "jam"]}
+    names = {"index": ["Inn", "Pub"], "columns": ["tea", "jam"]}
     utility = me.Linear(pd.DataFrame([[1, 0], [0, 1]], **names))
     solution = me.solve(me.ExchangeMarket(utility, [[1, 1], [0, 1]]))
     assert solution.status == "no equilibrium"
-    assert "trader 'Ann' owns some of good 'jam'" in solution.message
+    assert "trader 'Inn' owns some of good 'jam'" in solution.message
 
 
 def test_a_chain_of_self_sufficient_traders_who_covet_the_next_good():

@@ -11,6 +11,7 @@ import pandas as pd
 from .. import generators
 from .._checks import Array
 from .._markets import ExchangeMarket
+from .._solve import solve
 from .._utilities import NestedCES
 from . import figures, tables
 from .peers import scipy_root
@@ -73,9 +74,12 @@ def agreement(runs: pd.DataFrame, key: str) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["figure", key])
 
 
-def same_markets(settings: Settings, n: int = 50) -> pd.DataFrame:
+def same_markets(settings: Settings, n: int = 50, path_max_iter: int = 500) -> pd.DataFrame:
     """Newton-type solvers on Figures 1 and 2, with weights read as ours and as MPSGE's."""
-    solvers = figures.PATH | {"SciPy hybr": partial(scipy_root, method="hybr")}
+    solvers = {
+        "PATH-style": partial(solve, method="path", max_iter=path_max_iter),
+        "SciPy hybr": partial(scipy_root, method="hybr"),
+    }
     parts = []
     for figure in "12":
         cells = [

@@ -103,16 +103,18 @@ def _run(
     run: int,
     timed: bool,
 ) -> list[dict[str, Any]]:
-    rows = []
+    # The first solver to see a market finds the caches cold, so the runs take turns at that.
+    methods, results = list(solvers), {}
+    first = run % len(methods)
     # One thread: results then do not depend on the number of workers, nor times on the cores.
     with _thread_pools().limit(limits=1):
         market = build(seed=run_seed(seed, cell, run), **cell)
-        for method, solver in solvers.items():
+        for method in methods[first:] + methods[:first]:
             if timed and method not in _warmed:
-                solver(market)  # imports and compiles, off the clock
+                solvers[method](market)  # imports and compiles, off the clock
                 _warmed.add(method)
-            rows.append(cell | {"seed": seed, "run": run, "method": method} | _row(solver(market)))
-    return rows
+            results[method] = _row(solvers[method](market))
+    return [cell | {"seed": seed, "run": run, "method": m} | results[m] for m in methods]
 
 
 @functools.cache

@@ -74,10 +74,10 @@ def read_market(
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "values.csv")
-    ...     _ = file.write_text("buyer;tea;cake\nAnn;1,5;1\nBob;0;2\n")
+    ...     _ = file.write_text("buyer;tea;cake\nInn;1,5;1\nPub;0;2\n")
     ...     market = read_market(file)
     >>> market.traders, market.goods
-    (('Ann', 'Bob'), ('tea', 'cake'))
+    (('Inn', 'Pub'), ('tea', 'cake'))
     """
     reader = Reader(encoding, decimal, sheet)
     market = reader.market(values, sigma, budgets, supply, endowments)

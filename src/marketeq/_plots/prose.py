@@ -118,15 +118,19 @@ def effect_of_floor(runs: pd.DataFrame) -> str:
 def effect_of_value_shares(runs: pd.DataFrame) -> list[str]:
     counts = {str(k): tables.summarise(group).failures for k, group in runs.groupby("weights")}
     ours, theirs = (tables.failures_by_side(counts[k]) for k in ("coefficients", "value shares"))
-    moved = theirs["above"] > ours["above"] and theirs["above"] > theirs["below"]
-    conclusion = (
-        "So value shares move the difficulty to PATH's side of the diagonal. What the paper reads "
-        "as two methods that complement each other may be two sets of markets. Without PATH and "
-        "the paper's model files, this stays a hypothesis."
-        if moved
-        else "So value shares alone do not move most failures to PATH's side of the diagonal. They "
-        "do change the markets, and without PATH and the paper's model files the question is open."
-    )
+    elsewhere = theirs["equal"] + theirs["below"]
+    if theirs["above"] > max(2 * ours["above"], elsewhere / 2):
+        conclusion = (
+            "So value shares make PATH's side of the diagonal hard. What the paper reads as two "
+            "methods that complement each other may be two sets of markets. The fit is partial: "
+            f"{elsewhere} failures lie where PATH had none. Without PATH and the paper's model "
+            "files, this stays a hypothesis."
+        )
+    else:
+        conclusion = (
+            "So value shares do not clearly shift failures to PATH's side of the diagonal. They do "
+            "change the markets, and without PATH and the paper's model files the question is open."
+        )
     return [
         "With coefficients, the two solvers fail on "
         f"{failures(counts['coefficients'], len(runs) // 2)}. "
