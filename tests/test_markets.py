@@ -5,6 +5,7 @@ from scipy import optimize, sparse
 
 import marketeq as me
 
+pytestmark = pytest.mark.usefixtures("either_formula")
 ELASTICITIES = [(0.5, 0.5), (1, 1), (0.1, 0.9), (1.7, 0.3), (1, 2), (3, 1), (0.02, 50), (50, 0.02)]
 
 

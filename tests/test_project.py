@@ -21,8 +21,9 @@ import marketeq as me
 ROOT = Path(__file__).parent.parent
 LIBRARY = ROOT / "src" / "marketeq"
 LAYERS = [
-    "_checks",
+    "_checks _threads",
     "_demand _report _mcp",
+    "_compiled",
     "_utilities",
     "_markets",
     "_judge generators",

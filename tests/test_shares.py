@@ -10,6 +10,8 @@ from scipy import sparse
 
 import marketeq as me
 
+pytestmark = pytest.mark.usefixtures("either_formula")
+
 NEAR_ONE = [1, 1 - 1e-16, 1 + 1e-12, 1 - 1e-7, 1.0099, 0.9899]
 ELASTICITIES = [
     *((top, bottom) for top in (0.02, 1, 50) for bottom in (0.02, 0.5, 50)),

@@ -7,6 +7,7 @@ import pytest
 import marketeq as me
 from marketeq.generators import paper_market
 
+pytestmark = pytest.mark.usefixtures("either_formula")
 RNG = np.random.default_rng(0)
 WEIGHTS, OWNED = RNG.lognormal(size=(2, 5, 4))
 UNWANTED = np.column_stack([WEIGHTS[:, :3], np.zeros(5)])

@@ -154,6 +154,16 @@ def dense(matrix: Matrix) -> Array:
     return matrix.toarray() if sparse.issparse(matrix) else read_only(matrix)
 
 
+def entries(matrix: Matrix) -> tuple[Indices, Indices, Array]:
+    """The row, the column and the value of each entry that is not zero, row by row."""
+    if sparse.issparse(matrix):
+        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        return rows, matrix.indices.astype(np.intp), matrix.data
+    positions = np.flatnonzero(matrix != 0)
+    rows = positions // matrix.shape[1]
+    return rows, positions - rows * matrix.shape[1], matrix.take(positions)
+
+
 def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     if not sparse.issparse(matrix):
         return matrix[np.ix_(rows, columns)]

@@ -13,7 +13,7 @@ from ._solution import Solution
 from ._solve import DEFAULT_TOL, checked_limits, judged, solve
 from ._solvers._shared.contract import CONVERGED, NO_EQUILIBRIUM, Answer, Limits
 from ._solvers._shared.dispatch import solve_parts
-from ._solvers.newton import newton_steps
+from ._solvers.newton import damped
 
 MAX_GOODS = 100
 _QUIET_STARTS = 300  # the search ends after so many find nothing new, if the indices sum to 1
@@ -167,6 +167,6 @@ def _search_from(market: Market, log_start: Array, tol: float, global_search: bo
 def _plain_newton(market: Model, start: Array, limits: Limits) -> Answer:
     """Go on to rounding error, past ``tol``, since close equilibria are told apart by distance."""
     log_prices, steps = np.log(start), 0
-    for point in newton_steps(market, log_prices, limits, tol=1e-14, most=60):
+    for point in damped.iterate(market, log_prices, tol=1e-14, most=60):
         log_prices, steps = point.log_prices, steps + point.steps
     return Answer(np.exp(log_prices - log_prices.max()), steps, CONVERGED)

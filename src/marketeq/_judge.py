@@ -15,7 +15,7 @@ def residual(market: Model, prices: Array, allocation: Array | None = None) -> f
     if not (prices.min() >= 0 and 0 < prices.max() < np.inf):
         return np.inf
     if market.demand.single_valued:
-        return uncleared(market.relative_excess(prices), prices)
+        return uncleared(market.relative_excess(prices, to_judge=True), prices)
     chosen = market.demand.bundles(prices) if allocation is None else allocation
     return _of_allocation(market, prices, chosen)
 

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from . import _judge
+from . import _compiled, _judge
 from ._checks import Array, as_vector, is_number
 from ._markets.base import Market, Model, model_of
 from ._solution import Solution
 from ._solvers._shared.contract import CONVERGED, SETTLED, STALLED, Answer, Limits
 from ._solvers._shared.dispatch import load, pick, positive_start, solve_parts
+from ._threads import OneThread
 
 METHODS = ("auto", "path", "tatonnement", "welfare", "convex")
 DEFAULT_TOL = 1e-9
@@ -80,8 +81,10 @@ def solve(
     >>> solution.converged, solution.prices.round(6)
     (True, array([0.4, 0.6]))
     """
-    began = time.perf_counter()
     model = model_of(market)
+    if model.demand.is_ces:
+        _compiled.consider()  # before the clock starts, or a short time limit would never allow it
+    began = time.perf_counter()
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     limits, name = checked_limits(tol, max_iter, time_limit), pick(model, method)
@@ -95,11 +98,16 @@ def solve(
     if callback is not None:
         limits = dataclasses.replace(limits, on_visit=_watcher(model, callback, unit))
         limits.visit(0, prices)
-    if progress:
-        answer = _with_progress(lambda shown: solve_parts(run, model, prices, shown), limits)
-    else:
-        answer = solve_parts(run, model, prices, limits)
-    solution = judged(model, answer, name, tol, began)
+    outer_deadline = _compiled.deadline.set(limits.deadline)
+    try:
+        with OneThread():
+            if progress:
+                answer = _with_progress(functools.partial(solve_parts, run, model, prices), limits)
+            else:
+                answer = solve_parts(run, model, prices, limits)
+            solution = judged(model, answer, name, tol, began)
+    finally:
+        _compiled.deadline.reset(outer_deadline)
     return solution if unit is None else _in_units_of(unit, model, solution)
 
 

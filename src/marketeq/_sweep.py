@@ -1,7 +1,6 @@
 """Run methods over a grid of random markets, on this machine or on a Dask cluster."""
 
 import contextlib
-import functools
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import _compiled
 from ._checks import is_number
+from ._markets.base import Market, model_of
 from ._solution import Solution
+from ._threads import OneThread, controller
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +42,7 @@ def sweep(
     A market's random numbers depend on ``seed``, on the run's number, and on the cell's values of
     ``family``, ``n``, ``sigma_top``, ``sigma_bottom`` and ``beta``, where it has them. Cells that
     differ only in other keys get the same numbers, so comparisons between them are paired. Each
-    solve has one thread, and the methods take turns to go first.
+    solve has one thread and the compiled loops, and the methods take turns to go first.
 
     Parameters
     ----------
@@ -59,7 +61,7 @@ def sweep(
     cluster : str, optional
         A Dask scheduler's address; by default, the variable ``MARKETEQ_CLUSTER``.
     warm_up : bool
-        Run each method once off the record in each process, so that no time includes compiling.
+        Run each method once off the record in each process, so that no time includes an import.
     progress : bool
         Show a bar on standard error once the sweep has taken a second.
 
@@ -142,8 +144,11 @@ def _run(
     names, rows = list(methods), {}
     first = run % len(names)
     # One thread: results then do not depend on the number of workers, nor times on the cores.
-    with _thread_pools().limit(limits=1):
+    with OneThread(), controller().select(user_api="openmp").limit(limits=1):
         market = build(seed=[seed, _digest(cell), run], **cell)
+        # For the same reason, no process may change over to the compiled loops along the way.
+        if isinstance(market, Market) and model_of(market).demand.is_ces:
+            _compiled.consider(needed=True)
         for name in names[first:] + names[:first]:
             if warm_up and name not in _warmed:
                 methods[name](market)
@@ -162,13 +167,6 @@ def _digest(cell: dict[str, Any]) -> int:
 
     text = repr([plain(cell.get(key, "")) for key in _SEEDED])
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def _row(name: str, result: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from marketeq.generators import _paper_matrices, paper_market
 
 
 @pytest.mark.parametrize(("top", "bottom"), [(1.2, 0.5), (1, 1), (0.3, 0.9)])
-def test_the_compiled_loop_takes_the_steps_of_the_papers_rule(top, bottom):
+def test_the_loop_takes_the_steps_of_the_papers_rule(top, bottom, either_formula):
     weights, owned = _paper_matrices("concentrated", 9, seed=0)
     market = me.ExchangeMarket(me.NestedCES(weights, top, bottom), owned)
     prices, best, best_residual = np.ones(9), None, np.inf

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array, Axis, Indices, Matrix, as_vector, read_only
-from .._demand.jacobian import require_dense_step
+from .._demand.slopes import require_dense_step
 from .._utilities.base import Utility, Wealth, preferences_of, restricted
 from .circuits import Part
 
@@ -58,9 +58,9 @@ class Model(ABC):
     def incomes(self, prices: Array) -> Array:
         return self.demand.wealth.incomes(prices)
 
-    def relative_excess(self, prices: Array) -> Array:
+    def relative_excess(self, prices: Array, to_judge: bool = False) -> Array:
         """demand / supply - 1, at any non-negative prices."""
-        excess = self.demand.relative_excess(prices)
+        excess = (self.demand.excess_to_judge if to_judge else self.demand.relative_excess)(prices)
         if np.count_nonzero(prices) < prices.size:
             excess[self.preferences.insatiable(prices == 0).sum(axis=0) > 0] = np.inf
         return excess

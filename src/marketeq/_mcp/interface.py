@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
+from .._threads import OneThread
 from .control import Effort, Safeguards
 from .problem import Function, Problem
 from .run import LogRow, Run
@@ -133,8 +134,9 @@ def solve_mcp(
             return "converged"
         return "iteration limit" if iterations >= max_iter else None
 
-    run = Run(problem, start)
-    status = run.solve(stop)
+    with OneThread():
+        run = Run(problem, start)
+        status = run.solve(stop)
     if status == "stalled" and not run.best.defined:
         raise ValueError(
             "F is NaN or infinite at x0 and at every point tried around it; "

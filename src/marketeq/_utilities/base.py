@@ -7,24 +7,13 @@ Users hold a ``Utility``, which has no methods. The library sees its ``Preferenc
 import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from .._checks import Array, Indices, Mask, Matrix, as_matrix, submatrix
-from .._demand.layout import Layout
-
-
-class Wealth(NamedTuple):
-    """What the traders have: money, or else goods."""
-
-    supply: Array
-    budgets: Array = np.empty(0)
-    owned: Matrix | None = None
-
-    def incomes(self, prices: Array) -> Array:
-        return self.budgets if self.owned is None else self.owned @ prices
+from .._demand.tastes import Wealth
 
 
 class Demand(ABC):
@@ -34,7 +23,7 @@ class Demand(ABC):
     single_valued = True  # or else an answer needs an allocation too
     smooth = True  # in log prices, so that every wanted good has a positive price
     elasticity = 1.0  # a typical one, which sets the length of a first step
-    layout: Layout | None = None  # for the compiled loops, if they have this family's formula
+    is_ces = False  # for which there are compiled loops and convex programs
 
     def __init__(self, wealth: Wealth) -> None:
         self.wealth = wealth
@@ -52,6 +41,10 @@ class Demand(ABC):
         supply = self.wealth.supply
         return self.bundles(prices).sum(axis=0) / np.where(supply > 0, supply, 1.0) - 1
 
+    def excess_to_judge(self, prices: Array) -> Array:
+        """The same, by a formula apart from the solvers' where the family has two."""
+        return self.relative_excess(prices)
+
     def log_excess(self, log_prices: Array) -> Array:
         """log(demand / supply)."""
         with np.errstate(all="ignore"):
@@ -64,11 +57,22 @@ class Demand(ABC):
             demand = np.exp(log_excess) * self.wealth.supply
             return log_excess, self.jacobian(prices) * prices / demand[:, None]
 
+    def balance(self, log_prices: Array) -> tuple[Array, Array, float]:
+        """log(purchases / sales) of each good, its Jacobian, and max|log(demand / supply)|.
+
+        A family may leave out of both sides what owners buy back. The zeros stay the same.
+        """
+        log_excess, slopes = self.linearise(log_prices)
+        return log_excess, slopes, np.abs(log_excess).max()
+
     def with_budgets(self, budgets: Array) -> Self:
         other = copy.copy(self)
         other.wealth = self.wealth._replace(budgets=budgets)
-        other.layout = self.layout and self.layout._replace(budgets=budgets)
         return other
+
+    def layout(self) -> Any:
+        """The market as the compiled loops take it; None while they are not in use for it."""
+        return None
 
 
 class Preferences(ABC):

@@ -3,12 +3,11 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
+from .. import _compiled
 from .._checks import Array, Indices, Mask, Matrix, dense
-from .._demand import formula
-from .._demand.jacobian import log_jacobian
-from .._demand.layout import Layout, lay_out, to_matrix
+from .._demand.market import Formula
 from .base import Demand, Preferences, Wealth
 
 
@@ -44,25 +43,8 @@ class CESPreferences(Preferences):
     def demand(self, wealth: Wealth) -> Demand:
         return CESDemand(self, wealth)
 
-    @np.errstate(all="ignore")
     def unit_cost(self, prices: Array) -> Array:
-        """A power mean of the nests' costs, each a power mean of prices."""
-        count = self.nests.max() + 1
-        wants = sparse.coo_array(self.weights)
-        segments = wants.row.astype(np.intp) * count + self.nests[wants.col]
-        used, nest = np.unique(segments, return_inverse=True)
-        owner = used // count
-        top, bottom = self.sigma_top[owner], self.sigma_bottom[owner]
-        log_prices = np.log(prices).clip(formula.LOG_ZERO)[wants.col]
-        log_weights = self.power[wants.row] * np.log(wants.data)
-        total, index, entropy = _log_means(nest, log_weights, log_prices, 1 - bottom)
-        if self.calibrated:  # with both elasticities at 1, the units are those of plain CES
-            at_top, cost = total, index + entropy * (top == 1) * (bottom == 1)
-        else:
-            at_top = np.where(bottom == 1, top * total, 0.0)
-            cost = index + np.where(bottom == 1, entropy, total / (1 - bottom))
-        total, index, entropy = _log_means(owner, at_top, cost, 1 - self.sigma_top)
-        return np.exp(index + np.where(self.sigma_top == 1, entropy, total / (1 - self.sigma_top)))
+        return Formula(self, None).unit_cost(prices)
 
     def insatiable(self, free: Mask) -> Matrix:
         """Substitutes (σ > 1) do so one by one; complements only if all of them are free."""
@@ -88,66 +70,71 @@ class CESPreferences(Preferences):
 
 
 class CESDemand(Demand):
-    layout: Layout
+    """By the compiled loops once they are in use, and else in NumPy."""
+
+    is_ces = True
 
     def __init__(self, preferences: CESPreferences, wealth: Wealth) -> None:
         super().__init__(wealth)
         self.preferences, self.elasticity = preferences, preferences.sigma_bottom.mean()
-        self.layout = lay_out(preferences, wealth.owned, wealth.budgets, wealth.supply)
+        self.formula, self._layout = Formula(preferences, wealth.owned), None
+        self.layout()
 
     def bundles(self, prices: Array) -> Matrix:
-        """Sparse if the weights are."""
-        log_prices = np.log(prices, out=np.full(prices.size, formula.LOG_ZERO), where=prices > 0)
-        log_excess, shares = self.shares(log_prices)
-        weights = self.preferences.weights
-        of_good = to_matrix(self.layout.wants, shares.of_good, weights.shape[0])
-        with np.errstate(over="ignore"):
-            demand = np.minimum(np.exp(log_excess) * self.wealth.supply, np.finfo(float).max)
-        if sparse.issparse(weights):
-            return sparse.csr_array(of_good * demand)
-        return dense(of_good) * demand
+        return self.formula.bundles(prices, self.wealth)
 
     def jacobian(self, prices: Array) -> Array:
         log_excess, slopes = self.linearise(np.log(prices))
         with np.errstate(over="ignore", invalid="ignore"):
             return (np.exp(log_excess) * self.wealth.supply)[:, None] * slopes / prices
 
+    def excess_to_judge(self, prices: Array) -> Array:
+        return self.formula.relative_excess(prices, self.wealth)
+
     def relative_excess(self, prices: Array) -> Array:
-        return formula.relative_excess(self.layout, prices, formula.NO_SHARES)
+        if layout := self.layout():
+            return _compiled.loops.relative_excess(layout, prices, _compiled.loops.NO_SHARES)
+        _compiled.missed(self.formula.overhead)
+        return self.formula.relative_excess(prices, self.wealth)
 
     def log_excess(self, log_prices: Array) -> Array:
-        return formula.log_excess(self.layout, log_prices, formula.NO_SHARES)
+        if layout := self.layout():
+            return _compiled.loops.log_excess(layout, log_prices, _compiled.loops.NO_SHARES)
+        _compiled.missed(self.formula.overhead)
+        return self.formula.log_excess(log_prices, self.wealth)
 
     def linearise(self, log_prices: Array) -> tuple[Array, Array]:
-        log_excess, shares = self.shares(log_prices)
-        return log_excess, log_jacobian(self.layout, shares)
+        if layout := self.layout():
+            return _compiled.loops.linearise(layout, log_prices)
+        _compiled.missed(5 * self.formula.overhead)
+        return self.formula.linearise(log_prices, self.wealth)
 
-    def shares(self, log_prices: Array) -> tuple[Array, formula.Shares]:
-        """log(demand / supply), and who spends what on what."""
-        shares = formula.new_shares(self.layout)
-        return formula.log_excess(self.layout, log_prices, shares), shares
+    def balance(self, log_prices: Array) -> tuple[Array, Array, float]:
+        """Always in NumPy, so that compiling cannot change which equilibrium a search ends at."""
+        if self.wealth.owned is None:
+            excess, slopes = self.formula.linearise(log_prices, self.wealth)
+            balance = excess
+        else:
+            balance, slopes, excess = self.formula.balance(log_prices, self.wealth)
+        return balance, slopes, np.abs(excess).max()
+
+    def with_budgets(self, budgets: Array) -> Self:
+        layout, other = self.layout(), super().with_budgets(budgets)
+        other._layout = layout and layout._replace(budgets=budgets)
+        return other
+
+    def layout(self) -> Any:
+        if _compiled.loops is None:
+            return None
+        if self._layout is None:
+            self._layout = _compiled.loops.lay_out(self.preferences, self.wealth)
+        return self._layout
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The process that takes this market may not have compiled."""
+        return vars(self) | {"_layout": None}
 
 
 def _in_range(values: Array, power: float) -> bool:
     smallest = values.min() or values.min(where=values > 0, initial=np.inf)
     return bool(power * np.abs(np.log([smallest, values.max()])).max() < 600)
-
-
-def _log_means(
-    group: Indices, log_weights: Array, logs: Array, order: Array
-) -> tuple[Array, Array, Any]:
-    """For each group: log Σ weight, the logarithm of the power mean, and the weights' entropy."""
-
-    def log_sums(terms: Array) -> Array:
-        peak = np.full(order.size, -np.inf)
-        np.maximum.at(peak, group, terms)
-        return peak + np.log(np.bincount(group, np.exp(terms - peak[group])))
-
-    total = log_sums(log_weights)
-    shares, powered = np.exp(log_weights - total[group]), order[group] * logs
-    mean = log_sums(log_weights + powered) - total
-    # Near an order of 0, that difference has lost its digits.
-    near = np.log1p(np.bincount(group, shares * np.expm1(powered)))
-    mean = np.where((np.abs(mean) < 0.1) & np.isfinite(near), near, mean) / order
-    geometric = np.bincount(group, shares * logs)
-    return total, np.where(order == 0, geometric, mean), np.bincount(group, special.entr(shares))

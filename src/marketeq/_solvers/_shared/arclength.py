@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._checks import Array
+from ..._checks import Array, Indices
+from ..._threads import threads_for
 
 # From a point to the equations' values and their n x (n + 1) Jacobian.
 Equations = Callable[[Array], tuple[Array, Array]]
@@ -50,6 +51,12 @@ def walk(
         yield here.point
 
 
+def sign_of_determinant(factors: Array, pivots: Indices) -> float:
+    """From LAPACK's LU factors."""
+    swaps = np.count_nonzero(pivots != np.arange(pivots.size))
+    return float((-1) ** swaps * np.prod(np.sign(factors.diagonal())))
+
+
 def _correct(equations: Equations, point: Array, direction: Array, step: float) -> _OnCurve | None:
     size = point.size
     system, sides = np.empty((size, size)), np.zeros((size, 2))
@@ -58,7 +65,8 @@ def _correct(equations: Equations, point: Array, direction: Array, step: float) 
     for count in range(1, 8):
         values, system[:-1] = equations(point)
         sides[:-1, 0] = -values
-        factors, pivots, solved, singular = lapack.dgesv(system, sides)
+        with threads_for(size**3):
+            factors, pivots, solved, singular = lapack.dgesv(system, sides)
         length = float(np.linalg.norm(solved[:, 0]))
         # At a fold with a tiny parameter, rounding alone calls for steps wider than the fold.
         on_curve = np.abs(values).max() < _ROUNDING
@@ -66,8 +74,7 @@ def _correct(equations: Equations, point: Array, direction: Array, step: float) 
             return None
         point = point if on_curve else point + solved[:, 0]
         if on_curve or length < 1e-3 * min(step, 1.0):
-            swaps = np.count_nonzero(pivots != np.arange(size))
-            orientation = (-1) ** swaps * np.prod(np.sign(factors.diagonal()))
+            orientation = sign_of_determinant(factors, pivots)
             return _OnCurve(point, solved[:, 1] / np.linalg.norm(solved[:, 1]), orientation, count)
         longest = 0.7 * length
     return None

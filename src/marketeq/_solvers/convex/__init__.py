@@ -34,7 +34,7 @@ def solve(market: Model, start: Array, limits: Limits, *, form: str | None = Non
             f"the convex programs take at most {MAX_PAIRS:,} pairs of a trader and a good, "
             f"and this market has {m:,} x {n:,}; {_ELSEWHERE}"
         )
-    if not (market.demand.layout or market.demand.method == "linear"):
+    if not (market.demand.is_ces or market.demand.method == "linear"):
         raise ValueError(
             f"there is no convex program for {type(market.utility).__name__}; {_ELSEWHERE}"
         )

@@ -9,7 +9,6 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..._checks import Array, dense
-from ..._demand.layout import to_matrix
 from ..._markets.base import Model
 from ..._utilities.ces_family import CESDemand, CESPreferences
 
@@ -38,18 +37,17 @@ def tastes(market: Model) -> CESPreferences:
     return cast(CESPreferences, market.preferences)
 
 
+@np.errstate(all="ignore")
 def calibrate(market: Model, log_prices: Array) -> Reference:
-    demand, m = cast(CESDemand, market.demand), len(market.traders.names)
-    layout, (log_excess, shares) = demand.layout, demand.shares(log_prices)
+    demand, nests = cast(CESDemand, market.demand), tastes(market).nests
+    log_excess, (shares,) = demand.formula.shares(log_prices, demand.wealth)
     return Reference(
         log_prices,
         log_excess,
-        dense(to_matrix(layout.wants, shares.within_nest, m)),
-        shares.of_nest.reshape(m, -1),
-        dense(to_matrix(layout.wants, shares.of_good, m)),
-        dense(to_matrix(layout.owns, shares.of_income, m))
-        if shares.of_income.size
-        else shares.of_income,
+        dense(shares.within_nest),
+        shares.spent @ np.eye(nests.max() + 1)[nests],
+        dense(shares.of_good),
+        np.empty(0) if shares.earned is None else dense(shares.earned),
     )
 
 

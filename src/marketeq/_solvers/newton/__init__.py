@@ -1,10 +1,14 @@
-r"""The default method for CES and nested CES: Newton steps in log prices, and continuation.
+r"""The default method for CES and nested CES: Newton steps in log prices, and a global search.
 
 It tries the cheapest scheme first, and moves on when one stops making progress:
 
 1. on a large market, matrix-free steps;
 2. damped Newton steps, which solve most markets;
-3. continuation, which is slow but does not get stuck; again with shorter steps if it is lost.
+3. the flow and continuation, in turns. The flow is quick among many equilibria, where the curve
+   winds for ever, and the curve reaches an equilibrium around which the flow circles.
+
+The last two solve for the balance of trade B = log(purchases / sales), which leaves out what owners
+buy back. Where traders consume nearly all that they own, log(demand / supply) is nearly flat.
 """
 
 import itertools
@@ -15,20 +19,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array
-from ..._demand.jacobian import MAX_DENSE_GOODS
+from ..._demand.slopes import MAX_DENSE_GOODS
 from ..._markets.base import Model
 from .._shared.contract import STALLED, Answer, Limits
-from . import continuation, damped, matrix_free
+from . import continuation, damped, flow, matrix_free
 from .iterate import Iterate
 
 MAX_ITER = 50_000
 _LARGE = 3e6  # n²(m + n), the work of a dense step, from which matrix-free steps come first
 _HUGE = 1e10  # and from which they come second too
-_CURVES = 4
-_ROUNDING = 1e-13  # no scheme can be expected to improve on this residual
+_FLOWS, _CURVES = 100, 4  # the most starts
+_TURN = {"flow": 60, "continuation": 20}  # steps of about equal cost
+_ROUNDING = 1e-11  # a residual that may be all rounding, where prices lie far apart
 _MARGIN = 1.05  # for rounding between log prices and the prices that are judged
 _LOG_RANGE = -math.log(np.finfo(float).tiny)
-_RUNAWAY = 4 * _LOG_RANGE  # a curve that spreads log prices this far is given up
+_RUNAWAY = 4 * _LOG_RANGE  # a run that spreads log prices this far is given up
+_MOST_RUNAWAYS = 4
 
 
 @dataclass
@@ -37,18 +43,15 @@ class _Progress:
     residual: float = np.inf
     scheme: str = ""
     iterations: int = 0
-    ran_away: bool = False
+    runaways: int = 0
 
 
 def solve(market: Model, start: Array, limits: Limits) -> Answer:
     """Run the schemes in turn, keeping the best point that any of them finds."""
-    is_exchange = market.scale_is_free
-    log_start = np.log(start)
-    best = _Progress(log_start - is_exchange * log_start.max())
+    best = _Progress(_levelled(market, np.log(start)))
     status = limits.stop(0, np.inf, MAX_ITER) or _run(market, best, limits)
-    log_prices = best.log_prices - is_exchange * best.log_prices.max()
-    message = ""
-    if best.ran_away or np.abs(log_prices).max() > _LOG_RANGE:
+    log_prices, message = _levelled(market, best.log_prices), ""
+    if best.runaways or np.abs(log_prices).max() > _LOG_RANGE:
         message = "the search leads to prices that are too far apart for floating point"
         log_prices = log_prices.clip(-_LOG_RANGE, _LOG_RANGE)
     elif status == STALLED and start.size > MAX_DENSE_GOODS:
@@ -57,26 +60,19 @@ def solve(market: Model, start: Array, limits: Limits) -> Answer:
     return Answer(prices, best.iterations, status, message, details={"scheme": best.scheme})
 
 
-def newton_steps(
-    market: Model, y: Array, limits: Limits, tol: float, most: int
-) -> Iterator[Iterate]:
-    """Damped Newton steps: compiled ones, where the family of utilities has its formula there."""
-    if market.demand.layout is None:
-        return itertools.islice(matrix_free.newton_krylov(market, y, limits), most)
-    return damped.iterate(market, y, tol, most)
+def _levelled(market: Model, log_prices: Array) -> Array:
+    return log_prices - log_prices.max() if market.scale_is_free else log_prices
 
 
 def _run(market: Model, best: _Progress, limits: Limits) -> str:
     for scheme, iterates in _schemes(market, best, limits):
+        before = best.residual
         for log_prices, gap, steps, trail in iterates:
             if limits.on_visit:
                 for k, y in enumerate([log_prices] * steps if trail is None else trail, 1):
-                    y = y - market.scale_is_free * y.max()
+                    y = _levelled(market, y)
                     limits.visit(best.iterations + k, np.exp(y.clip(-_LOG_RANGE, _LOG_RANGE)))
             best.iterations += steps
-            if scheme == "continuation" and np.ptp(log_prices) > _RUNAWAY:
-                best.ran_away = True
-                break
             residual = _MARGIN * math.expm1(min(gap, 700.0))
             if residual < best.residual:
                 best.log_prices, best.residual, best.scheme = log_prices, residual, scheme
@@ -84,7 +80,8 @@ def _run(market: Model, best: _Progress, limits: Limits) -> str:
                 return status
         if status := limits.stop(best.iterations, best.residual, MAX_ITER):
             return status
-        if best.residual < _ROUNDING:
+        at_rounding = best.residual < (_ROUNDING if best.residual == before else _ROUNDING / 100)
+        if at_rounding or best.runaways >= _MOST_RUNAWAYS:
             break
     return STALLED
 
@@ -97,7 +94,7 @@ def _schemes(
 
     def newton(log_prices: Array) -> Iterator[Iterate]:
         left = limits.iterations(MAX_ITER) - best.iterations
-        return newton_steps(market, log_prices, limits, math.log1p(limits.tol) / 2, left)
+        return damped.iterate(market, log_prices, math.log1p(limits.tol / _MARGIN), left)
 
     if work > _LARGE:
         yield "Anderson", matrix_free.anderson(market, origin)
@@ -106,9 +103,34 @@ def _schemes(
     if n > MAX_DENSE_GOODS:
         return
     yield "Newton", newton(best.log_prices)
+
+    def curve(start: Array, attempt: int) -> Iterator[Iterate]:
+        end = start
+        for point in continuation.follow(market, start, caution=1 + attempt):
+            end = point.log_prices
+            yield point
+        yield from newton(end)
+
     rng = np.random.default_rng(0)
-    for caution in range(1, _CURVES + 1):
-        nudged = origin + (caution > 1) * rng.normal(size=n)
-        curve = continuation.follow(market, nudged, caution)
-        yield "continuation", itertools.islice(curve, MAX_ITER // _CURVES)
-        yield "continuation", newton(best.log_prices)
+    flows = (
+        flow.follow(market, origin + 2 * noise[0], np.exp(noise[1]))
+        for noise in ((k > 0) * rng.normal(size=(2, n)) for k in range(_FLOWS))
+    )
+    curves = (curve(origin + (k > 0) * rng.normal(size=n), k) for k in range(_CURVES))
+    searches = {"flow": _in_range(flows, best), "continuation": _in_range(curves, best)}
+    while searches:
+        for scheme, search in list(searches.items()):
+            if (first := next(search, None)) is None:
+                del searches[scheme]
+            else:
+                yield scheme, itertools.chain([first], itertools.islice(search, _TURN[scheme] - 1))
+
+
+def _in_range(runs: Iterator[Iterator[Iterate]], best: _Progress) -> Iterator[Iterate]:
+    """One run after another, each given up if its prices run away."""
+    for run in runs:
+        for point in run:
+            if np.ptp(point.log_prices) > _RUNAWAY:
+                best.runaways += 1
+                break
+            yield point

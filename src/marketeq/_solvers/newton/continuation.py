@@ -1,11 +1,11 @@
 r"""Follow a curve of prices from a problem that is solved at the start to the market itself.
 
-With y = log prices and F(y) = log(demand / supply), both less their means, the curve is
+With y = log prices and B(y) the balance of trade, both less their means, the curve is
 
-    F(y) = λ (y - y0),    from λ = ∞, where y = y0, toward λ = 0, where markets clear.
+    B(y) = λ (y - y0),    from λ = ∞, where y = y0, toward λ = 0, where markets clear.
 
-This is t F(y) - (1 - t)(y - y0) + c·1 = 0 with λ = (1 - t) / t. The dearest good is never in
-much excess demand and Walras' law turns equal F into zero F, so for almost every y0 the curve
+This is t B(y) - (1 - t)(y - y0) + c·1 = 0 with λ = (1 - t) / t. The dearest good is never in
+much excess demand and Walras' law turns equal B into zero B, so for almost every y0 the curve
 ends at an equilibrium, though λ may rise on the way. Steps are therefore taken in arclength,
 over (y, log λ): the logarithm keeps them long where prices drift far as λ becomes tiny.
 """
@@ -30,18 +30,18 @@ def follow(market: Model, origin: Array, caution: float = 1.0) -> Iterator[Itera
     @np.errstate(invalid="ignore")  # where demand is infinite, NaN makes the step fail
     def equations(point: Array) -> tuple[Array, Array]:
         weight, drift = math.exp(point[-1]), point[:-1] - origin
-        excess, slopes = market.demand.linearise(point[:-1])
+        balance, slopes, _ = market.demand.balance(point[:-1])
         # The terms in the mean of the drift hold it at zero, which fixes the scale of prices.
-        values = excess - excess.mean() - weight * drift - drift.mean()
+        values = balance - balance.mean() - weight * drift - drift.mean()
         slopes -= slopes.mean(axis=0) + 1 / n
         slopes.flat[:: n + 1] -= weight
         return values, np.column_stack([slopes, -weight * drift])
 
-    excess, slopes = market.demand.linearise(origin)
-    stiff = math.log(10 * (1 + np.abs(excess).max() + np.abs(slopes).sum(axis=1).max()))
+    balance, slopes, _ = market.demand.balance(origin)
+    stiff = math.log(10 * (1 + np.abs(balance).max() + np.abs(slopes).sum(axis=1).max()))
     for point in arclength.walk(equations, np.append(origin, stiff), 1e-11, 10.0, caution):
         excess = market.demand.log_excess(point[:-1])
-        # In a Fisher market, raising all log prices by c lowers every F by c.
+        # In a Fisher market, raising all log prices by c lowers every log excess by c.
         level = 0.0 if market.scale_is_free else excess.mean()
         yield Iterate(point[:-1] + level, np.abs(excess - level).max())
         if not _SMALLEST_LOG_LAMBDA < point[-1] < stiff + 10:

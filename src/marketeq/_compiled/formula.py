@@ -11,20 +11,21 @@ in the share form, a nest's share comes from its price index P_g^(1-σb) = D_g /
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from .._checks import Array
-from .layout import Layout
-from .rows import Rows, add_scaled, compiled, dot, good_of, scale, vectorised
+from .._demand.tastes import LOG_ZERO
+from .cache import compiled, entry, vectorised
+from .layout import LAYOUT, VECTOR, Layout
+from .rows import Rows, add_scaled, dot, good_of, scale
 
 # A sum above this has lost nothing that matters to terms that underflowed.
 SAFE = 1e-140
-# The logarithm of a zero price: finite, so that the formula takes its limit without any NaN.
-LOG_ZERO = -1e9
 
 
 class Shares(NamedTuple):
-    """Who spends what on what: all that the Jacobian and the allocation need."""
+    """Who spends what on what: all that the Jacobian needs."""
 
     within_nest: Array  # each want's share of its nest's spending
     of_nest: Array  # each segment's share of its trader's income
@@ -33,47 +34,13 @@ class Shares(NamedTuple):
 
 
 NO_SHARES = Shares(*[np.empty(0)] * 4)  # for callers that want demand alone
+SHARES = numba.typeof(NO_SHARES)
 
 
 @compiled
 def new_shares(e: Layout) -> Shares:
     wants, segments, owns = e.wants.values.size, e.nest_offset.size, e.owns.values.size
     return Shares(np.zeros(wants), np.zeros(segments), np.zeros(wants), np.zeros(owns))
-
-
-@compiled
-def log_excess(e: Layout, log_prices: Array, shares: Shares) -> Array:
-    """Return log(demand / supply), and fill ``shares`` unless they are empty."""
-    n = log_prices.size
-    prices, powered, result = np.empty(n), np.empty(n), np.empty(n)
-    for j in range(n):
-        prices[j] = math.exp(log_prices[j])
-        powered[j] = math.exp((1 - e.sigma_bottom[0]) * log_prices[j])
-    if _by_products(e, prices, powered, result, shares):
-        for j in range(n):
-            result[j] = math.log(result[j])
-    else:
-        _in_logarithms(e, log_prices, result, shares)
-    return result
-
-
-@compiled
-def relative_excess(e: Layout, prices: Array, shares: Shares) -> Array:
-    """Return demand / supply - 1, and fill ``shares`` unless they are empty."""
-    n = prices.size
-    powered, result = np.empty(n), np.empty(n)
-    for j in range(n):
-        powered[j] = prices[j] ** (1 - e.sigma_bottom[0])
-    if _by_products(e, prices, powered, result, shares):
-        for j in range(n):
-            result[j] -= 1
-    else:
-        for j in range(n):
-            powered[j] = max(math.log(prices[j]), LOG_ZERO)
-        _in_logarithms(e, powered, result, shares)
-        for j in range(n):
-            result[j] = math.expm1(result[j])
-    return result
 
 
 @compiled
@@ -257,3 +224,38 @@ def _log_sum(logs: Array, begin: int, end: int) -> float:
     for k in range(begin, end):
         total += math.exp(logs[k] - peak)
     return peak + math.log(total)
+
+
+@entry(LAYOUT, VECTOR, SHARES)
+def log_excess(e: Layout, log_prices: Array, shares: Shares) -> Array:
+    """Return log(demand / supply), and fill ``shares`` unless they are empty."""
+    n = log_prices.size
+    prices, powered, result = np.empty(n), np.empty(n), np.empty(n)
+    for j in range(n):
+        prices[j] = math.exp(log_prices[j])
+        powered[j] = math.exp((1 - e.sigma_bottom[0]) * log_prices[j])
+    if _by_products(e, prices, powered, result, shares):
+        for j in range(n):
+            result[j] = math.log(result[j])
+    else:
+        _in_logarithms(e, log_prices, result, shares)
+    return result
+
+
+@entry(LAYOUT, VECTOR, SHARES)
+def relative_excess(e: Layout, prices: Array, shares: Shares) -> Array:
+    """Return demand / supply - 1, and fill ``shares`` unless they are empty."""
+    n = prices.size
+    powered, result = np.empty(n), np.empty(n)
+    for j in range(n):
+        powered[j] = prices[j] ** (1 - e.sigma_bottom[0])
+    if _by_products(e, prices, powered, result, shares):
+        for j in range(n):
+            result[j] -= 1
+    else:
+        for j in range(n):
+            powered[j] = max(math.log(prices[j]), LOG_ZERO)
+        _in_logarithms(e, powered, result, shares)
+        for j in range(n):
+            result[j] = math.expm1(result[j])
+    return result

@@ -1,30 +1,14 @@
 """A market laid out in flat arrays, so that one compiled loop serves dense and sparse data."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
+import numba
 import numpy as np
 from scipy import sparse, special
 
 from .._checks import Array, Indices, Mask, Matrix
+from .._demand.tastes import NEAR_ONE, Tastes, Wealth
 from .rows import Rows
-
-# Within this of σb = 1, the share form's log(D / θ) / (1 - σb) would lose digits to cancellation.
-_NEAR_ONE = 0.01
-
-
-class Tastes(Protocol):
-    """Nested CES preferences, whose weights of demand are ``weights ** power``."""
-
-    weights: Matrix
-    row_max: Array
-    power: Array
-    sigma_top: Array
-    sigma_bottom: Array
-    nests: Indices
-    calibrated: bool
-
-    @property
-    def wanted(self) -> Mask: ...
 
 
 class Layout(NamedTuple):
@@ -43,11 +27,17 @@ class Layout(NamedTuple):
     supply: Array
 
 
-def lay_out(tastes: Tastes, endowments: Matrix | None, budgets: Array, supply: Array) -> Layout:
+VECTOR, TABLE = numba.float64[::1], numba.float64[:, ::1]
+_V, _INDICES = np.empty(0), np.empty(0, np.intp)
+_ROWS = Rows(_V, np.empty(0, np.uint64), np.empty(0, np.uint32), 0)
+LAYOUT = numba.typeof(Layout(_ROWS, _V, _V, _V, _V, 0, _INDICES, _V, 0.0, _V > 0, _ROWS, _V, _V))
+
+
+def lay_out(tastes: Tastes, wealth: Wealth) -> Layout:
     m, n = tastes.weights.shape
     nest_count = int(tastes.nests.max()) + 1
     wants = _segments(tastes.weights, tastes.nests)
-    sigma, near_one = tastes.sigma_bottom, _NEAR_ONE * tastes.calibrated
+    sigma, near_one = tastes.sigma_bottom, NEAR_ONE * tastes.calibrated
     return Layout(
         wants=wants,
         weights=_weights(tastes, wants) if sigma.min() == sigma.max() else np.empty(0),
@@ -59,21 +49,10 @@ def lay_out(tastes: Tastes, endowments: Matrix | None, budgets: Array, supply: A
         nest_offset=_nest_offsets(tastes, wants, nest_count),
         near_one=near_one,
         wanted=tastes.wanted,
-        owns=_holdings(sparse.csr_array((m, n)) if endowments is None else endowments),
-        budgets=budgets,
-        supply=supply,
+        owns=_holdings(sparse.csr_array((m, n)) if wealth.owned is None else wealth.owned),
+        budgets=wealth.budgets,
+        supply=wealth.supply,
     )
-
-
-def to_matrix(rows: Rows, values: Array, traders: int) -> Matrix:
-    """Put one value for each entry of ``rows`` back into a matrix."""
-    if not rows.columns.size:
-        return values.reshape(traders, rows.width)
-    starts = rows.starts[:: (rows.starts.size - 1) // traders].astype(np.int64)
-    matrix = sparse.csr_array(
-        (values, rows.columns.astype(np.int32), starts), (traders, rows.width)
-    )
-    return matrix.sorted_indices()
 
 
 def _holdings(endowments: Matrix) -> Rows:
@@ -122,7 +101,7 @@ def _nest_offsets(tastes: Tastes, wants: Rows, nest_count: int) -> Array:
     if tastes.calibrated:
         # θ P^(1-σt) is θ^(1-k) D^k, where k = (1 - σt) / (1 - σb).
         top, bottom = tastes.sigma_top, tastes.sigma_bottom
-        far = np.abs(1 - bottom) > _NEAR_ONE
+        far = np.abs(1 - bottom) > NEAR_ONE
         power = np.divide(top - bottom, 1 - bottom, out=np.ones(top.size), where=far)
         return offsets + np.repeat(power, nest_count) * np.log(np.where(totals > 0, totals, 1.0))
     cobb_douglas = np.repeat(tastes.sigma_bottom == 1, nest_count) & (totals > 0)

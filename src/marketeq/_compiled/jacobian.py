@@ -1,30 +1,12 @@
-r"""The Jacobian of log demand in log prices.
-
-Let trader i spend the share s_ik of income on good k, which is the share t_ik of spending in its
-nest, and draw the share ω_ik of income from it. Then
-
-    ∂ log x_ij / ∂ log p_k = -σb [j = k] + (σb - σt) t_ik [j, k in one nest] + (σt - 1) s_ik + ω_ik,
-
-and the market's row j averages this over traders by their shares of the demand for good j.
-Every term is a share, so nothing can overflow.
-"""
+"""The Jacobian of log demand in log prices, by the formula of ``_demand.slopes``."""
 
 import numpy as np
 
 from .._checks import Array
-from .formula import Shares
-from .layout import Layout
-from .rows import add_scaled, compiled, good_of
-
-MAX_DENSE_GOODS = 10_000  # an n x n matrix of 800 MB
-
-
-def require_dense_step(goods: int, what: str) -> None:
-    if goods > MAX_DENSE_GOODS:
-        raise ValueError(
-            f"{what} needs a dense matrix over {goods:,} goods, past the limit of "
-            f"{MAX_DENSE_GOODS:,}; method='auto' takes matrix-free steps"
-        )
+from .cache import compiled, entry
+from .formula import Shares, log_excess, new_shares
+from .layout import LAYOUT, VECTOR, Layout
+from .rows import add_scaled, good_of
 
 
 @compiled
@@ -90,3 +72,10 @@ def _trader_by_trader(e: Layout, shares: Shares) -> Array:
                     first, last = starts[s], starts[s + 1]
                     add_scaled(shares.within_nest, columns, first, last, row, factor, out)
     return jacobian
+
+
+@entry(LAYOUT, VECTOR)
+def linearise(e: Layout, log_prices: Array) -> tuple[Array, Array]:
+    shares = new_shares(e)
+    excess = log_excess(e, log_prices, shares)
+    return excess, log_jacobian(e, shares)

@@ -4,36 +4,15 @@ Positions are unsigned: a check for negative ones would stop the loops from vect
 In a dense matrix, ``row`` is the position at which the row starts.
 """
 
-import zlib
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
+from .cache import vectorised
 
 Columns: TypeAlias = NDArray[np.uint32]
-
-
-# Numba renews a cached function only when its own file changes, not when one that it calls does.
-# Cache files are named after their functions, so a digest of this package goes into the name.
-_DIGEST = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
-
-
-def compiled(function: Any, **options: Any) -> Any:
-    function.__qualname__ += f"_{_DIGEST:x}"
-    return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
-
-
-def vectorised(function: Any) -> Any:
-    """Compile an inner loop that allocates nothing.
-
-    Its sums may be reordered, and its arrays are not reference-counted, which would cost more
-    than the arithmetic of a short row.
-    """
-    return compiled(function, fastmath={"reassoc", "contract"}, forceinline=True, _nrt=False)
 
 
 class Rows(NamedTuple):

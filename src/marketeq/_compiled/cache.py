@@ -1,0 +1,75 @@
+"""Compile a function, and keep the result on disk where that is possible."""
+
+import contextlib
+import pickle
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# Numba renews a cached function only when its own file changes, not when one that it calls does.
+# Cache files are named after their functions, so a digest of this package goes into the name.
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = zlib.crc32(b"".join(map(Path.read_bytes, _SOURCES)))
+# No folder can be written; the disk is full; a file was cut short.
+_CACHE_FAULTS = (RuntimeError, OSError, EOFError, pickle.UnpicklingError)
+_all_saved = True
+
+
+def entry(*types: Any) -> Callable[[Any], Any]:
+    """Compile at once, for these types of argument, a function that Python calls."""
+
+    def compile_now(function: Any) -> Any:
+        global _all_saved
+        function.__qualname__ += f"_{_DIGEST:x}"
+        loop: Any = None
+        try:
+            loop = numba.njit(function, cache=True, **_OPTIONS)
+            loop.compile(types)
+        except _CACHE_FAULTS:
+            _all_saved = False
+            if loop is None or not loop.signatures:
+                loop = compiled(function)
+                loop.compile(types)
+        return loop
+
+    return compile_now
+
+
+def compiled(function: Any, **options: Any) -> Any:
+    """For a function that only compiled ones call. It is cached as a part of them."""
+    return numba.njit(function, **_OPTIONS, **options)
+
+
+def vectorised(function: Any) -> Any:
+    """Compile an inner loop that allocates nothing.
+
+    Its sums may be reordered, and its arrays are not reference-counted, which would cost more
+    than the arithmetic of a short row.
+    """
+    return compiled(function, fastmath={"reassoc", "contract"}, forceinline=True, _nrt=False)
+
+
+def is_filled() -> bool:
+    with contextlib.suppress(*_CACHE_FAULTS):
+        return _marker().exists()
+    return False
+
+
+def mark_filled() -> None:
+    with contextlib.suppress(*_CACHE_FAULTS):
+        if _all_saved:
+            _marker().touch()
+
+
+def _marker() -> Path:
+    """A file beside the cache, named after all that Numba's own test of the cache looks at."""
+    folder = numba.njit(_marker, cache=True).stats.cache_path
+    stamps = [source.stat().st_mtime for source in _SOURCES]
+    key = repr([_DIGEST, stamps, sys.version, numba.__version__, binding.get_host_cpu_name()])
+    return Path(str(folder)) / f"filled-{zlib.crc32(key.encode()):x}"

@@ -1,0 +1,17 @@
+"""What Python calls. Importing this module compiles it all, or loads it from the cache."""
+
+from .formula import NO_SHARES, log_excess, relative_excess
+from .jacobian import linearise
+from .layout import lay_out
+from .newton import newton_steps
+from .tatonnement import tatonnement_steps
+
+__all__ = [
+    "NO_SHARES",
+    "lay_out",
+    "linearise",
+    "log_excess",
+    "newton_steps",
+    "relative_excess",
+    "tatonnement_steps",
+]
