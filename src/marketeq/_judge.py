@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ._checks import Array
+from ._checks import Array, Matrix
 from ._markets.base import Model
 
 
-def residual(market: Model, prices: Array, allocation: Array | None = None) -> float:
+def residual(market: Model, prices: Array, allocation: Matrix | None = None) -> float:
     """The largest |excess demand| / supply. Only a price of exactly zero excuses excess supply.
 
     Where demand is a set, the allocation is judged too: by how much of an income it overspends,
@@ -28,7 +28,7 @@ def uncleared(excess: Array, prices: Array) -> float:
 
 
 @np.errstate(all="ignore")
-def _of_allocation(market: Model, prices: Array, allocation: Array) -> float:
+def _of_allocation(market: Model, prices: Array, allocation: Matrix) -> float:
     preferences = market.preferences
     if not allocation.min() >= 0 or (not prices.all() and preferences.insatiable(prices == 0).nnz):
         return np.inf

@@ -56,16 +56,20 @@ class Solution:
     seconds: float
     details: Mapping[str, Any]
     _market: Model
-    _allocation: Array | None
+    _allocation: Matrix | None
     _numeraire: int | None = None
     _numeraire_price: float = 1.0  # in the market's own units
 
     @cached_property
     def allocation(self) -> Matrix:
-        """What each trader (row) gets of each good (column); sparse if CES weights are."""
-        if self._allocation is not None:
-            return self._allocation
-        return self._market.demand.bundles(self.prices * self._numeraire_price)
+        """What each trader (row) gets of each good (column).
+
+        It is sparse if the weights are, but for linear utilities only past 16 million entries.
+        """
+        demand, bundles = self._market.demand, self._allocation
+        if bundles is None:
+            bundles = demand.bundles(self.prices * self._numeraire_price)
+        return demand.shown(bundles)
 
     @cached_property
     def utilities(self) -> Array:

@@ -1,5 +1,6 @@
 """The default method for Leontief utilities, against the conditions that define an equilibrium."""
 
+import families
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,8 +188,19 @@ def test_sparse_input_is_solved_up_to_a_limit():
         return me.FisherMarket(me.Leontief(sparse.eye_array(n)), np.arange(1, n + 1))
 
     np.testing.assert_allclose(me.solve(market(4)).prices, [1, 2, 3, 4])
-    with pytest.raises(ValueError, match="past the limit of 16,000,000"):
-        me.solve(market(6000))
+    with pytest.raises(ValueError, match=r"past the limit of 10,000.*from_shares"):
+        me.solve(market(10_001))
+
+
+@pytest.mark.parametrize("shape", [(150, 1500), (900, 500)])
+@pytest.mark.parametrize("kind", families.KINDS)
+@pytest.mark.parametrize("all_scarce", [False, True])
+def test_markets_shaped_like_real_data(kind, shape, all_scarce):
+    needs, budgets = families.like_real_data(kind, *shape, 20_000, seed=shape)
+    # With just the supply that equal prices call for, no good is slack, and many prices will do.
+    supply = budgets / needs.sum(axis=1) @ needs if all_scarce else np.ones(shape[1])
+    solution = me.solve(me.FisherMarket(me.Leontief(needs), budgets, supply))
+    assert_clears(needs, budgets, supply, solution)
 
 
 def test_an_exchange_market_of_too_many_goods_is_refused():

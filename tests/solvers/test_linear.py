@@ -1,5 +1,8 @@
 """The default method for linear utilities, against the conditions that define an equilibrium."""
 
+import tracemalloc
+
+import families
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ from reference import textbook
 from scipy import sparse
 
 import marketeq as me
+from marketeq._solvers._shared.links import Links, gram
 from marketeq._solvers.linear import balance, damped
 from marketeq._solvers.linear.problem import Problem
 
@@ -168,11 +172,12 @@ def test_exchange_markets_many_orders_apart():
 def test_damped_steps_reach_the_equilibrium_on_their_own(exchange):
     rng = np.random.default_rng(0)
     values, owns = rng.uniform(0.1, 1, (6, 5)), rng.dirichlet(np.ones(6), 5).T
+    links, log_values = Links(*values.nonzero(), values.shape), np.log(values).ravel()
     if exchange:
-        problem = Problem(np.log(values), np.zeros(6), owns, np.zeros(5, dtype=int))
+        problem = Problem(links, log_values, np.zeros(6), owns, np.zeros(5, dtype=int))
         expected = solve_exchange(values, owns).prices
     else:
-        problem = Problem(np.log(values), np.ones(6))
+        problem = Problem(links, log_values, np.ones(6))
         expected = solve_fisher(values).prices / 6
     candidates = (problem.candidate(point.spending) for point in damped.follow(problem))
     prices = next(candidate.prices for candidate in candidates if candidate.error < 1e-10)
@@ -216,8 +221,55 @@ def test_sparse_input_is_solved_up_to_a_limit():
         return me.FisherMarket(me.Linear(sparse.eye_array(n)), np.arange(1, n + 1))
 
     np.testing.assert_allclose(me.solve(market(4)).prices, [1, 2, 3, 4])
+    with pytest.raises(ValueError, match="whichever are fewer, past the limit of 10,000"):
+        me.solve(market(10_001))
     with pytest.raises(ValueError, match="past the limit of 16,000,000"):
-        me.solve(market(6000))
+        me.solve(me.ExchangeMarket(me.Linear(sparse.eye_array(6000)), sparse.eye_array(6000)))
+
+
+@pytest.mark.parametrize("shape", [(150, 1500), (900, 500), (1500, 100)])
+@pytest.mark.parametrize("kind", families.KINDS)
+def test_markets_shaped_like_real_data_take_few_steps(kind, shape):
+    values, budgets = families.like_real_data(kind, *shape, 20_000, seed=shape)
+    solution = me.solve(me.FisherMarket(me.Linear(values), budgets))
+    assert isinstance(solution.allocation, np.ndarray)
+    assert_equilibrium(values.toarray(), budgets, np.ones(shape[1]), solution)
+    assert solution.iterations < 45
+
+
+def test_near_duplicates_at_every_scale_down_to_the_tolerance():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        shape = rng.integers(20, 120, 2)
+        values, budgets = families.like_real_data("near duplicates", *shape, 1500, rng)
+        solve_fisher(values.toarray(), budgets, rng.lognormal(0, 2, shape[1]))
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+@pytest.mark.parametrize("family", [me.Linear, me.Leontief])
+def test_a_sparse_fisher_market_never_holds_a_number_for_every_pair(family, flipped):
+    rng, few, many = np.random.default_rng(0), 300, 60_000
+    ends = rng.integers(few, size=2 * many), np.arange(2 * many) % many
+    values = sparse.csr_array((rng.integers(1, 6, 2 * many), ends[::-1] if flipped else ends))
+    tracemalloc.start()
+    solution = me.solve(me.FisherMarket(family(values), np.ones(values.shape[0])))
+    bundles, utilities, _ = solution.allocation, solution.utilities, str(solution)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert solution.converged
+    assert peak < 8 * few * many / 2
+    np.testing.assert_allclose(bundles @ solution.prices, 1)
+    np.testing.assert_allclose(bundles.sum(axis=0)[solution.prices > 0], 1)
+    if family is me.Linear:
+        np.testing.assert_allclose(utilities, (values / solution.prices).max(axis=1).toarray())
+
+
+def test_a_product_of_light_and_heavy_rows():
+    left = families.ratings(1200, 200, 30_000, seed=0)
+    right = left.copy()
+    right.data = np.random.default_rng(0).random(right.nnz)
+    for other in left, right:
+        np.testing.assert_allclose(gram(left, other), left.toarray().T @ other.toarray())
 
 
 def test_elimination_keeps_a_leak_that_subtraction_would_lose():
@@ -226,3 +278,10 @@ def test_elimination_keeps_a_leak_that_subtraction_would_lose():
     leak = 1e-30 * rng.random(100)
     # With symmetric links, equal unknowns exchange nothing and only the leak is left.
     np.testing.assert_allclose(balance.factorise(links + links.T, leak)(leak), 1, rtol=1e-12)
+
+
+def test_elimination_by_halves_agrees_with_lapack():
+    rng = np.random.default_rng(0)
+    links, (leak, side) = rng.random((301, 301)), rng.random((2, 301))
+    expected = np.linalg.solve(np.diag(links.sum(axis=0) + leak) - links, side)
+    np.testing.assert_allclose(balance.factorise(links, leak)(side), expected, rtol=1e-10)

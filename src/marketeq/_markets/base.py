@@ -97,7 +97,7 @@ class Market:
         return self._model.utility
 
     def demand(self, prices: Any) -> Matrix:
-        """Return what each trader (row) asks for of each good (column); sparse if CES weights are.
+        """Return what each trader (row) asks for of each good (column); sparse as an allocation is.
 
         Demand without a bound, as for a wanted good that is free, is ``inf``. A trader with linear
         utility who is indifferent between goods spends equally on them.
@@ -109,7 +109,7 @@ class Market:
         array([[2., 3.]])
         """
         model, checked = self._model, self._checked(prices)
-        bundles = model.demand.bundles(checked)
+        bundles = model.demand.shown(model.demand.bundles(checked))
         if not checked.all():
             free, solvent = checked == 0, model.incomes(checked)[:, None] > 0
             bundles[model.preferences.insatiable(free).nonzero()] = np.inf

@@ -36,6 +36,10 @@ class Demand(ABC):
     def jacobian(self, prices: Array) -> Array:
         """The derivatives of each good's demand (rows) in each price (columns)."""
 
+    def shown(self, bundles: Matrix) -> Matrix:
+        """Bundles as users get them."""
+        return bundles
+
     def relative_excess(self, prices: Array) -> Array:
         """demand / supply - 1."""
         supply = self.wealth.supply
@@ -100,7 +104,7 @@ class Preferences(ABC):
     def insatiable(self, free: Mask) -> Matrix:
         """Mark the pairs of a trader and a good in which free goods raise utility without limit."""
 
-    def value(self, prices: Array, incomes: Array, allocation: Array | None) -> Array:
+    def value(self, prices: Array, incomes: Array, allocation: Matrix | None) -> Array:
         """Each trader's utility. Only a family with many best bundles needs ``allocation``."""
         with np.errstate(all="ignore"):
             return np.where(incomes > 0, incomes / self.unit_cost(prices), 0.0)

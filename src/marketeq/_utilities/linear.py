@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._checks import Array, Mask, Matrix, dense
+from .._checks import Array, Mask, Matrix, dense, entries
 from .base import Demand, Preferences, Utility, Wealth
+
+_LARGEST_ARRAY = 16_000_000
 
 
 class Linear(Utility):
@@ -34,16 +36,18 @@ class _LinearPreferences(Preferences):
         return _LinearDemand(self.weights, wealth)
 
     def unit_cost(self, prices: Array) -> Array:
-        values = dense(self.weights)
+        traders, goods, values = entries(self.weights)
+        costs = np.full(self.row_max.size, np.inf)
         with np.errstate(all="ignore"):
-            return np.min(prices / values, axis=1, where=values > 0, initial=np.inf)
+            np.minimum.at(costs, traders, prices[goods] / values)
+        return costs
 
     def insatiable(self, free: Mask) -> Matrix:
         return sparse.csr_array(self.weights * free) > 0
 
-    def value(self, prices: Array, incomes: Array, allocation: Array | None) -> Array:
+    def value(self, prices: Array, incomes: Array, allocation: Matrix | None) -> Array:
         bundles = _best_buys(self.weights, incomes, prices) if allocation is None else allocation
-        return (dense(self.weights) * bundles).sum(axis=1)
+        return (self.weights * bundles).sum(axis=1)
 
 
 class _LinearDemand(Demand):
@@ -53,17 +57,26 @@ class _LinearDemand(Demand):
         super().__init__(wealth)
         self._values = values
 
-    def bundles(self, prices: Array) -> Array:
+    def bundles(self, prices: Array) -> Matrix:
         return _best_buys(self._values, self.wealth.incomes(prices), prices)
+
+    def shown(self, bundles: Matrix) -> Matrix:
+        """Programs rely on an array, for any market of a size that one can hold."""
+        fits = sparse.issparse(bundles) and bundles.shape[0] * bundles.shape[1] <= _LARGEST_ARRAY
+        return bundles.toarray() if fits else bundles
 
     def jacobian(self, prices: Array) -> Array:
         raise ValueError("linear demand jumps, so it has no Jacobian; use CES with a large sigma")
 
 
-def _best_buys(values: Matrix, incomes: Array, prices: Array) -> Array:
+def _best_buys(weights: Matrix, incomes: Array, prices: Array) -> Matrix:
     """Spend each income equally on the priced goods that give the most value for money."""
-    units = np.divide(1, prices, out=np.zeros(prices.size), where=prices > 0)
-    value_for_money = dense(values) * units
-    best = value_for_money.max(axis=1, keepdims=True)
-    chosen = (value_for_money >= best * (1 - 1e-12)) & (best > 0)
-    return chosen * (incomes / np.maximum(chosen.sum(axis=1), 1))[:, None] * units
+    traders, goods, values = entries(weights)
+    units = np.divide(1, prices, out=np.zeros(prices.size), where=prices > 0)[goods]
+    best = np.zeros(incomes.size)
+    np.maximum.at(best, traders, values * units)
+    chosen = (values * units >= best[traders] * (1 - 1e-12)) & (units > 0)
+    traders, goods = traders[chosen], goods[chosen]
+    bought = incomes[traders] / np.bincount(traders)[traders] * units[chosen]
+    bundles = sparse.csr_array((bought, (traders, goods)), weights.shape)
+    return bundles if sparse.issparse(weights) else dense(bundles)

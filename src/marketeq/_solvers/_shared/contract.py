@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from ..._checks import Array, Indices
+from ..._checks import Array, Indices, Matrix
 
 CONVERGED = "converged"
 ITERATION_LIMIT = "iteration limit"
@@ -69,5 +69,5 @@ class Answer:
     iterations: int
     status: str
     message: str = ""
-    allocation: Array | None = None  # needed for linear utilities, where prices leave it open
+    allocation: Matrix | None = None  # needed for linear utilities, where prices leave it open
     details: dict[str, Any] = field(default_factory=dict)

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._checks import Array
+from ..._demand.slopes import MAX_DENSE_GOODS
 from ..._markets.base import Model
 from .contract import STALLED, Limits
 
-MAX_PAIRS = 16_000_000  # traders x goods; some 25 such arrays are alive at once, which is 3.2 GB
+MAX_PAIRS = 16_000_000  # some 25 arrays with a number for each are alive at once, which is 3.2 GB
 EXACT = 1e-12  # a residual that a better guess of the equilibrium's form would not lower
 ROUNDING = 1e-14  # what a change of units may add to a residual
 
@@ -19,16 +21,26 @@ class Candidate(NamedTuple):
 
     error: float
     prices: Array
-    allocation: Array = np.empty(0)  # for linear utilities
+    allocation: Array = np.empty(0)  # for linear utilities: of each link
 
 
-def require_dense(market: Model) -> None:
-    m, n = market.preferences.weights.shape
-    if m * n > MAX_PAIRS:
+def require_size(market: Model) -> None:
+    """A Fisher market keeps only its wants, and one dense matrix over its smaller side."""
+    weights = market.preferences.weights
+    m, n = weights.shape
+    if market.demand.wealth.owned is not None:
+        size, limit, what = m * n, MAX_PAIRS, "pairs of a trader and a good"
+    elif min(m, n) > MAX_DENSE_GOODS:
+        size, limit, what = min(m, n), MAX_DENSE_GOODS, "traders or goods, whichever are fewer"
+    else:
+        size = weights.nnz if sparse.issparse(weights) else np.count_nonzero(weights)
+        limit, what = MAX_PAIRS, "entries that are not zero"
+    if size > limit:
         raise ValueError(
-            f"{type(market.utility).__name__} utilities are solved with dense arrays, and "
-            f"{m:,} traders x {n:,} goods is past the limit of {MAX_PAIRS:,} pairs; merge "
-            "identical traders, or approximate the utilities by CES, which stays sparse"
+            f"this {type(market.utility).__name__} {market.kind} market has {size:,} {what}, "
+            f"past the limit of {limit:,}; merge identical traders, or approximate the utilities "
+            "by CES, which has no such limit: CES(weights, 50) for Linear, and "
+            "CES.from_shares(requirements, 0.01) for Leontief"
         )
 
 

@@ -6,8 +6,9 @@ import inspect
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
-from ..._checks import Array, Mask
+from ..._checks import Array, Indices, Mask, Matrix, entries
 from ..._markets.base import Model
 from .contract import CONVERGED, NO_EQUILIBRIUM, Answer, Limits
 
@@ -44,8 +45,7 @@ def solve_parts(run: Callable[..., Answer], market: Model, start: Array, limits:
             whole.status, whole.message = answer.status, answer.message
             whole.details = answer.details
         if answer.allocation is not None:  # linear markets have a single part
-            whole.allocation = np.zeros((len(market.traders.names), start.size))
-            whole.allocation[np.ix_(traders, goods)] = answer.allocation
+            whole.allocation = _placed(answer.allocation, traders, goods, market)
     if found := _insatiable(market, ~priced):
         whole.status = NO_EQUILIBRIUM
         whole.message = (
@@ -55,6 +55,12 @@ def solve_parts(run: Callable[..., Answer], market: Model, start: Array, limits:
     elif whole.status == CONVERGED and (found := _insatiable(market, whole.prices == 0)):
         whole.message = f"{found[0]} has no money, and would take the free {found[1]} without limit"
     return whole
+
+
+def _placed(part: Matrix, traders: Indices, goods: Indices, market: Model) -> Matrix:
+    shape, (rows, columns, values) = market.preferences.weights.shape, entries(part)
+    whole = sparse.csr_array((values, (traders[rows], goods[columns])), shape)
+    return whole if sparse.issparse(part) else whole.toarray()
 
 
 def positive_start(market: Model, prices: Array) -> Array:

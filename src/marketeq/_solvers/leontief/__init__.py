@@ -8,10 +8,11 @@ of exactly zero.
 
 import numpy as np
 
-from ..._checks import Array, dense
+from ..._checks import Array, entries
 from ..._markets.base import Model
 from .._shared.contract import Answer, Limits
-from .._shared.corners import best_of, require_dense
+from .._shared.corners import best_of, require_size
+from .._shared.links import Links
 from . import exchange, interior
 from .problem import Problem
 
@@ -20,17 +21,19 @@ MAX_ITER = 300  # for a Fisher market
 
 def solve(market: Model, start: Array, limits: Limits) -> Answer:
     """Find prices. Only exchange markets, which can have isolated equilibria, use ``start``."""
-    require_dense(market)
+    require_size(market)
     with np.errstate(all="ignore"):
         preferences, budgets = market.preferences, market.demand.wealth.budgets
-        needs = dense(preferences.weights) / preferences.row_max[:, None] / market.supply
-        needs /= needs.max(axis=1, keepdims=True)
+        traders, goods, needed = entries(preferences.weights)
+        links = Links(traders, goods, preferences.weights.shape)
+        needed = needed / links.of_traders(preferences.row_max) / market.supply[goods]
+        needed /= links.of_traders(links.by_trader(needed, np.maximum))
         if (owns := market.ownership()) is not None:
-            return exchange.solve(market, needs, owns, start, limits)
+            return exchange.solve(market, links.dense(needed), owns, start, limits)
 
         def to_prices(found: Array) -> Array:
             return found * budgets.max() / market.supply
 
-        candidates = interior.candidates(Problem(needs, budgets / budgets.max()))
+        candidates = interior.candidates(Problem(links.matrix(needed), budgets / budgets.max()))
         best, iterations, status = best_of(candidates, limits, MAX_ITER, to_prices)
         return Answer(to_prices(best.prices), iterations, status)

@@ -27,7 +27,8 @@ def solve(market: Model, needs: Array, owns: Array, start: Array, limits: Limits
     if start.size**2 > MAX_PAIRS:
         raise ValueError(
             f"a Leontief exchange market of {start.size:,} goods is past the limit of "
-            f"{math.isqrt(MAX_PAIRS):,}; approximate the utilities by CES with a small sigma"
+            f"{math.isqrt(MAX_PAIRS):,}; approximate the utilities by "
+            "CES.from_shares(requirements, 0.01)"
         )
 
     @functools.cache

@@ -11,15 +11,15 @@ utilities, whichever are fewer.
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..._checks import Array
+from ..._checks import Array, Matrix
 from .._shared.corners import Candidate, longest_step, short_of_boundary
-from .problem import Problem
+from .._shared.links import scaled
+from .problem import Problem, on_the_smaller_side
 
 _NEAR = 1e-3  # the gap from which the free goods are worth guessing
 _SMALLEST_GAP = 1e-22  # relative to the least budget
-_RIDGE = 1e-13  # the system tends to a singular one where prices are not unique
+_STRETCH = 1e-13  # the system tends to a singular one where prices are not unique
 
 
 def candidates(problem: Problem) -> Iterator[Candidate]:
@@ -57,28 +57,25 @@ def candidates(problem: Problem) -> Iterator[Candidate]:
 
 
 def _linearise(
-    needs: Array, primal: Array, dual: Array
+    needs: Matrix, primal: Array, dual: Array
 ) -> Callable[[Array], tuple[Array, Array]] | None:
     """Return the relative Newton steps as a function of the relative change in each product."""
     m, n = needs.shape
     scale = np.sqrt(primal / dual)
     root = np.sqrt(primal * dual)
     # In these units the equations are x + B y = f for the buyers and y - B'x = g for the goods.
-    coupling = scale[:m, None] * needs * scale[m:]
-    gram = coupling.T @ coupling if n <= m else coupling @ coupling.T
-    np.fill_diagonal(gram, 1 + gram.diagonal() * (1 + _RIDGE))
-    factor, failed = lapack.dpotrf(gram)
-    if failed:
+    coupling = scaled(needs, scale[:m], scale[m:])
+    if (solve := on_the_smaller_side(coupling, 1.0, _STRETCH)) is None:
         return None
     unmet = np.append(np.zeros(m), (primal[:m] @ needs + dual[m:] - 1) * scale[m:])
 
     def direction(change: Array) -> tuple[Array, Array]:
         f, g = np.split(root * change + unmet, [m])
         if n <= m:
-            y = lapack.dpotrs(factor, g + f @ coupling)[0]
+            y = solve(g + f @ coupling)
             x = f - coupling @ y
         else:
-            x = lapack.dpotrs(factor, f - coupling @ g)[0]
+            x = solve(f - coupling @ g)
             y = g + x @ coupling
         of_primal = np.append(x, y) / root
         return of_primal, change - of_primal

@@ -10,12 +10,14 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
-from ..._checks import Array, dense
+from ..._checks import Array, dense, entries
 from ..._markets.base import Model
 from ..._markets.circuits import circuits
 from .._shared.contract import NO_EQUILIBRIUM, STALLED, Answer, Limits
-from .._shared.corners import EXACT, Candidate, best_of, require_dense
+from .._shared.corners import EXACT, Candidate, best_of, require_size
+from .._shared.links import Links
 from . import damped, exchange, finish, predictor_corrector
 from .problem import Problem
 
@@ -28,38 +30,46 @@ _GUESSES = ((1e-4, 1.0), (1e-7, 1e3))
 
 def solve(market: Model, start: Array, limits: Limits) -> Answer:
     """Find prices and an allocation. An interior-point method has no use for ``start``."""
-    require_dense(market)
+    require_size(market)
+    weights, budgets = market.preferences.weights, market.demand.wealth.budgets
+    traders, goods, values = entries(weights)
     with np.errstate(all="ignore"):
-        log_values = np.log(dense(market.preferences.weights)) + np.log(market.supply)
-        owns, budgets = market.ownership(), market.demand.wealth.budgets
-        if owns is None:
-            funded = budgets > 0
-            problem = Problem(_levelled(log_values), budgets / budgets.max())
+        log_values = np.log(values) + np.log(market.supply)[goods]
+        if (owns := market.ownership()) is None:
+            links = Links(traders, goods, weights.shape)
+            problem = Problem(links, _levelled(links, log_values), budgets / budgets.max())
 
             def to_prices(found: Array) -> Array:
                 return found * budgets.max() / market.supply
         else:
-            of_trader, of_good = circuits(log_values > -np.inf, owns > 0)
+            of_trader, of_good = circuits(weights, owns > 0)
             if cause := exchange.why_no_equilibrium(market, owns, of_trader, of_good):
                 return Answer(start, 0, NO_EQUILIBRIUM, cause)
-            funded = owns.sum(axis=1) > 0
-            log_values, of_trader = log_values[funded], of_trader[funded]
-            inside = _levelled(np.where(of_trader[:, None] == of_good, log_values, -np.inf))
-            problem = Problem(inside, np.zeros(len(inside)), owns[funded], of_good)
+            funded, inside = owns.any(axis=1), of_trader[traders] == of_good[goods]
+            traders, goods, m = traders[inside], goods[inside], int(funded.sum())
+            links = Links(funded.cumsum()[traders] - 1, goods, (m, start.size))
+            levelled = _levelled(links, log_values[inside])
+            problem = Problem(links, levelled, np.zeros(m), owns[funded], of_good)
+            table = np.log(dense(weights)[funded]) + np.log(market.supply)
 
             def to_prices(found: Array) -> Array:
-                return exchange.joined(found, log_values, of_trader, of_good) / market.supply
+                return exchange.joined(found, table, of_trader[funded], of_good) / market.supply
 
         best, iterations, status = best_of(_candidates(problem), limits, MAX_ITER, to_prices)
-        prices, allocation = to_prices(best.prices), np.zeros(market.preferences.weights.shape)
-        allocation[funded] = best.allocation * market.supply
+        prices, bought = to_prices(best.prices), best.allocation * market.supply[goods]
+    if sparse.issparse(weights):
+        allocation = sparse.csr_array((bought, (traders, goods)), weights.shape)
+        allocation.eliminate_zeros()
+    else:
+        allocation = np.zeros(weights.shape)
+        allocation[traders, goods] = bought
     if not np.isfinite(best.error) or not _SMALLEST < prices.min() <= prices.max() < np.inf:
         return Answer(start, iterations, STALLED, "prices are too far apart for floating point")
     return Answer(prices, iterations, status, allocation=allocation)
 
 
-def _levelled(log_values: Array) -> Array:
-    return log_values - log_values.max(axis=1, keepdims=True)
+def _levelled(links: Links, log_values: Array) -> Array:
+    return log_values - links.of_traders(links.by_trader(log_values, np.maximum))
 
 
 def _candidates(problem: Problem) -> Iterator[Candidate]:

@@ -24,7 +24,7 @@ def follow(problem: Problem) -> Iterator[Point]:
     """Yield each iterate, from μ = 1 until rounding ends the path."""
     point, gap = central_path.start(problem), 1.0
     while gap > SMALLEST_GAP and np.isfinite(point.gap):
-        targets = gap * central_path.weights(problem, point.prices) * problem.wants
+        targets = gap * central_path.weights(problem, point.prices)
         point = _predicted(problem, point, targets)
         yield point
         for _ in range(_STEPS_FOR_A_GAP):
@@ -38,7 +38,7 @@ def follow(problem: Problem) -> Iterator[Point]:
 
 def _predicted(problem: Problem, point: Point, targets: Array) -> Point:
     """Follow the tangent to the new targets, unless keeping the prices is better."""
-    change = np.where(problem.wants, targets / (point.shares * point.slack) - 1, 0.0)
+    change = targets / (point.shares * point.slack) - 1
     move = central_path.linearise(problem, point)(change)
     lengths = 0.0, 1 / max(1.0, np.abs(move.log_prices).max())
     trials = (_moved(problem, point, move, length, targets) for length in lengths)
@@ -58,17 +58,16 @@ def _corrected(problem: Problem, point: Point, targets: Array) -> Point | None:
 
 def _moved(problem: Problem, point: Point, move: Direction, length: float, targets: Array) -> Point:
     """Move the prices, and find each trader's least slack t from Σ target / (above + t) = 1."""
-    slack = point.slack * (1 + length * move.slack)
-    least = slack.min(axis=1, where=problem.wants, initial=np.inf, keepdims=True)
-    above = np.where(problem.wants, slack - least, 1.0)
-    least = (targets - above).max(axis=1, keepdims=True)
+    links, slack = problem.links, point.slack * (1 + length * move.slack)
+    above = slack - links.of_traders(links.by_trader(slack, np.minimum))
+    least = links.by_trader(targets - above, np.maximum)
     for _ in range(50):  # the reciprocal of the sum is concave, so Newton's steps rise to the root
-        slack = above + least
+        slack = above + links.of_traders(least)
         shares = targets / slack
-        total = shares.sum(axis=1, keepdims=True)
+        total = links.by_trader(shares)
         if not total.max() > 1 + 1e-13:
             break
-        least += total * (total - 1) / (shares / slack).sum(axis=1, keepdims=True)
+        least += total * (total - 1) / links.by_trader(shares / slack)
     return central_path.at(problem, shares, slack, point.log_prices + length * move.log_prices)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import Array, Indices, Mask
 from .._shared.corners import Candidate
+from .._shared.links import Links
 from .balance import factorise_two_sided
 
 
@@ -14,18 +15,20 @@ from .balance import factorise_two_sided
 class Problem:
     """Every trader has an income. In an exchange market, no link joins two circuits."""
 
-    log_values: Array  # minus infinity for a good that is not wanted; each row's largest is 0
+    links: Links
+    log_values: Array  # for each link; each trader's largest is 0
     budgets: Array  # zero in an exchange market
     owns: Array | None = None  # shares of the supply
     circuit: Indices | None = None  # of each good
 
     @cached_property
-    def wants(self) -> Mask:
-        return self.log_values > -np.inf
-
-    @cached_property
     def values(self) -> Array:
         return np.exp(self.log_values)
+
+    @cached_property
+    def buyers(self) -> Array:
+        """How many traders want each good."""
+        return self.links.by_good(np.ones(self.links.size))
 
     def incomes(self, prices: Array) -> Array:
         return self.budgets if self.owns is None else self.owns @ prices
@@ -44,20 +47,23 @@ class Problem:
         In an exchange market that is a stationary distribution, which takes its scale from
         ``near``.
         """
+        links = self.links
         if self.owns is None:
-            return self.budgets @ shares
-        nothing, anchors = np.zeros(len(shares)), self.leak(near)
-        solve = factorise_two_sided(self.owns * near, shares, nothing, anchors)
+            return links.by_good(links.of_traders(self.budgets) * shares)
+        nothing, anchors = np.zeros(links.shape[0]), self.leak(near)
+        solve = factorise_two_sided(self.owns * near, links.dense(shares), nothing, anchors)
         return near * solve(nothing, anchors)[1]
 
     def candidate(self, spending: Array) -> Candidate:
         """Price each good at what is spent on it, so that only budgets and choices can be off."""
-        prices = np.ones(len(spending)) @ spending
-        allocation, incomes = spending / prices, self.incomes(prices)
-        affordable = incomes * (self.values / prices).max(axis=1)
-        missed = 1 - np.einsum("ij,ij->i", self.values, allocation) / affordable
-        error = np.maximum(missed, allocation @ prices / incomes - 1).max()
-        return Candidate(float(error) if np.isfinite(error) else np.inf, prices, allocation)
+        links = self.links
+        prices = links.by_good(spending)
+        paid, incomes = prices[links.goods], self.incomes(prices)
+        for_money = self.values / paid
+        affordable = incomes * links.by_trader(for_money, np.maximum)
+        missed = 1 - links.by_trader(for_money * spending) / affordable
+        error = np.maximum(missed, links.by_trader(spending) / incomes - 1).max()
+        return Candidate(float(error) if np.isfinite(error) else np.inf, prices, spending / paid)
 
 
 def largest_in_group(sizes: Array, groups: Indices) -> Mask:
