@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from bench import _numpy_tatonnement
+from benchmarks.small import _numpy_tatonnement
 
 import marketeq as me
 from marketeq.generators import _paper_matrices

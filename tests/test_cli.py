@@ -42,6 +42,15 @@ def strict_json(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
+def test_shares_tend_to_leontief_requirements(run):
+    Path("needs.csv").write_text("user,cpu,ram\nA,1,4\nB,3,1\n")
+    Path("supply.csv").write_text("cpu,9\nram,18\n")
+    _, out, _ = run("needs.csv", "--supply", "supply.csv", "--sigma", "1e-5", "--shares", "--json")
+    assert strict_json(out)["prices"] == pytest.approx({"cpu": 1 / 5, "ram": 1 / 90}, rel=1e-3)
+    status, _, err = run("needs.csv", "--shares")
+    assert (status, "give a finite sigma" in err) == (2, True)
+
+
 def test_the_summary(run):
     status, out, err = run(*COBB_DOUGLAS)
     assert (status, err) == (0, "")

@@ -162,7 +162,10 @@ def repository(root: Path) -> dict[str, str] | None:
 
 
 def _prepare_worker(alone: bool) -> None:
-    os.environ.update({"TQDM_DISABLE": "1"} | ({} if alone else _ONE_CORE))
+    # A chapter's first timed solves must not be slower than its last.
+    os.environ.update(
+        {"TQDM_DISABLE": "1", "MARKETEQ_COMPILE": "always"} | ({} if alone else _ONE_CORE)
+    )
     # Kernels chatter as they start and stop. A cell's error comes back as an exception.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 

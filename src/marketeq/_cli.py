@@ -39,7 +39,7 @@ def _solve(args: argparse.Namespace) -> int:
     checked_limits(args.tol, args.max_iter, args.time_limit)
     reader = Reader(args.encoding, args.decimal, args.sheet)
     others = (args.budgets, args.supply, args.endowments)
-    market = reader.market(args.values, args.sigma, *others)
+    market = reader.market(args.values, args.sigma, *others, args.shares)
     if args.output is not None:
         output.require_writable(args.output, filter(None, (args.values, *others)), market)
     solution = solve(
@@ -106,6 +106,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("the market").add_argument
     add("--sigma", type=float, help="CES elasticity: 0 is Leontief, and inf (default) is linear")
+    add("--shares", action="store_true", help="values are CES shares: Leontief as sigma nears 0")
     add("--budgets", metavar="FILE", help="a number for each trader")
     add("--supply", metavar="FILE", help="a number for each good")
     add("--endowments", metavar="FILE", help="a table of what each trader owns: an exchange market")

@@ -37,7 +37,8 @@ class Solution:
         ``"stalled"``, ``"no equilibrium"``, or ``"prices settled"`` for the paper's rule of
         welfare adjustment.
     message : str
-        The cause behind the status, where one is known.
+        The cause behind the status, where one is known. A solution that converged has one only if
+        its prices run toward a limit that is no equilibrium.
     method : str
         The method that ran; for ``"auto"``, the one that it picked.
     iterations : int

@@ -13,7 +13,7 @@ from ._checks import Array, as_vector, is_number
 from ._markets.base import Market, Model, model_of
 from ._solution import Solution
 from ._solvers._shared.contract import CONVERGED, SETTLED, STALLED, Answer, Limits
-from ._solvers._shared.dispatch import load, pick, positive_start, solve_parts
+from ._solvers._shared.dispatch import examine, load, pick, positive_start, solve_parts
 from ._threads import OneThread
 
 METHODS = ("auto", "path", "tatonnement", "welfare", "convex")
@@ -114,17 +114,17 @@ def solve(
 def judged(market: Model, answer: Answer, method: str, tol: float, began: float) -> Solution:
     prices = market.normalised(answer.prices)
     residual = _judge.residual(market, prices, answer.allocation)
-    status = answer.status
+    status, message = answer.status, answer.message
     if residual > tol:
         status = STALLED if status == CONVERGED else status
-    elif status != SETTLED:
-        status = CONVERGED
+    else:
+        status, message = status if status == SETTLED else CONVERGED, examine(market, prices)[1]
     return Solution(
         prices=prices,
         residual=residual,
         converged=bool(residual <= tol),
         status=status,
-        message="" if status == CONVERGED else answer.message,
+        message=message,
         method=method,
         iterations=int(answer.iterations),
         seconds=time.perf_counter() - began,

@@ -1,13 +1,15 @@
 """The default method for Leontief utilities, against the conditions that define an equilibrium."""
 
-import families
 import numpy as np
 import pandas as pd
 import pytest
+from benchmarks import families
 from reference import textbook
 from scipy import sparse
 
 import marketeq as me
+from marketeq._markets.base import model_of
+from marketeq._solvers.leontief import obstacles
 
 
 def assert_clears(needs, incomes, supply, solution):
@@ -134,6 +136,24 @@ def test_no_equilibrium_names_the_trader_and_the_good(needs, endowments, cause):
     assert solution.message.startswith("trader 'Pub' needs only goods that must be free")
     assert "good 'jam' must be free" in solution.message
     assert cause in solution.message
+
+
+@pytest.mark.parametrize("method", ["auto", "path"])
+@pytest.mark.parametrize(
+    ("needs", "budgets"),
+    [([[1, 0], [1, 2]], [0, 1]), ([[1, 0], [2, 1], [1, 2]], [0, 1, 2])],
+    ids=["left over", "just clears when free"],
+)
+def test_a_buyer_without_money_who_needs_only_a_free_good(needs, budgets, method):
+    solution = me.solve(me.FisherMarket(me.Leontief(needs), budgets), method)
+    assert (solution.status, solution.converged) == ("no equilibrium", False)
+    assert solution.message.startswith("trader 0 has no money")
+
+
+def test_no_proof_is_claimed_where_other_prices_would_do():
+    market = me.FisherMarket(me.Leontief([[1, 0], [1, 1]]), [0, 1])
+    assert not obstacles.strands_a_buyer(model_of(market), np.array([0.0, 1.0]))
+    assert me.solve(market).converged
 
 
 def test_a_good_that_only_a_linear_program_shows_to_be_left_over():

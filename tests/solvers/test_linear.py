@@ -2,10 +2,10 @@
 
 import tracemalloc
 
-import families
 import numpy as np
 import pandas as pd
 import pytest
+from benchmarks import families
 from reference import textbook
 from scipy import sparse
 

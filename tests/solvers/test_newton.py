@@ -1,9 +1,9 @@
 import itertools
 import tracemalloc
 
-import families
 import numpy as np
 import pytest
+from benchmarks import families
 from reference import nested_demand, textbook, thirds
 from scipy import sparse, special
 

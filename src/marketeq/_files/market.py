@@ -36,6 +36,7 @@ def read_market(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    shares: bool = False,
 ) -> FisherMarket | ExchangeMarket:
     r"""Read a market from CSV, TSV or xlsx files.
 
@@ -58,6 +59,8 @@ def read_market(
         The decimal mark, for files that do not show whether 1,500 is 1.5 or 1500.
     sheet : str, optional
         The name of the sheet that holds ``values``.
+    shares : bool
+        Read ``values`` as the shares of :meth:`CES.from_shares`, and not as coefficients.
 
     Returns
     -------
@@ -84,7 +87,7 @@ def read_market(
     (('Inn', 'Pub'), ('tea', 'cake'))
     """
     reader = Reader(encoding, decimal, sheet)
-    market = reader.market(values, sigma, budgets, supply, endowments)
+    market = reader.market(values, sigma, budgets, supply, endowments, shares)
     for note in reader.notes:
         warnings.warn(note, stacklevel=2)
     return market
@@ -116,11 +119,14 @@ class Reader:
         budgets: FileName | None,
         supply: FileName | None,
         endowments: FileName | None,
+        shares: bool,
     ) -> FisherMarket | ExchangeMarket:
         if sigma is not None and not (is_number(sigma) and sigma >= 0):
             raise ValueError(
                 f"sigma must be a positive number, 0 (Leontief) or inf (linear), not {sigma!r}"
             )
+        if shares and sigma in (None, math.inf):
+            raise ValueError("shares are a form of CES utilities; give a finite sigma too")
         if endowments is not None and not (budgets is None and supply is None):
             raise ValueError(
                 "endowments make an exchange market, in which they set incomes and supply; "
@@ -128,7 +134,7 @@ class Reader:
             )
         with self._opened(values, "values") as grid:
             table = read_table(grid, self.decimal)
-            utility = _utility(table, sigma)
+            utility = _utility(table, sigma, shares)
         if endowments is not None:
             with self._opened(endowments, "endowments") as grid:
                 owned = read_table(grid, self.decimal)
@@ -168,11 +174,13 @@ class Reader:
         self.notes += [f"{path}: {note}" for note in notes]
 
 
-def _utility(table: Table, sigma: float | None) -> Utility:
+def _utility(table: Table, sigma: float | None, shares: bool) -> Utility:
     weights = _frame(table)
     if sigma is None or sigma == math.inf:
         return Linear(weights)
-    return Leontief(weights) if sigma == 0 else CES(weights, sigma)
+    if sigma == 0:
+        return Leontief(weights)
+    return (CES.from_shares if shares else CES)(weights, sigma)
 
 
 def _frame(table: Table) -> Any:

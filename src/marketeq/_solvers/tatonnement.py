@@ -8,17 +8,16 @@ With z = demand / supply - 1, iteration k = 1, 2, ... sets p_j ← p_j (1 + move
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import _compiled
+from .. import _compiled, _judge
 from .._checks import Array, Indices, is_number
-from .._judge import uncleared
 from .._markets.base import Model
-from ._shared.contract import STALLED, Answer, Limits
+from ._shared.contract import CONVERGED, STALLED, Answer, Limits
 
 MAX_ITER = 100_000
 _LEVELS = 10.0 ** -np.arange(16)  # a run notes when the residual first reaches each
@@ -48,17 +47,29 @@ def solve(
     """
     if not market.demand.single_valued:
         raise ValueError("tatonnement needs single-valued demand; for Linear use method='auto'")
-    run = _Run(start.copy(), start.copy(), np.full(_LEVELS.size, -1, np.intp))
-    if callable(step):
-        ended = _follow_rule(market, run, limits, step, until=lambda: None)
-    elif step == "paper" or (is_number(step) and 0 < float(step) < 1):
-        constant = _PAPER if step == "paper" else float(step)
-        ended = _follow_rule(market, run, limits, partial(_moved, constant), market.demand.layout)
-    else:
+    if not (callable(step) or step == "paper" or (is_number(step) and 0 < float(step) < 1)):
         raise ValueError(f"step must be 'paper', a number between 0 and 1 or a function: {step!r}")
-    status, message = ended or (_compiled_steps(market, run, limits, constant), "")
+    run, tol = _Run(start.copy(), start.copy(), np.full(_LEVELS.size, -1, np.intp)), limits.tol
+    status, message = _advance(market, run, limits, step)
+    # The residual falls so slowly that it can stop within rounding of the judge's line.
+    while status == CONVERGED and run.residual and _judged(market, run.best) > tol:
+        stricter = replace(limits, tol=np.nextafter(run.residual, 0))
+        status, message = _advance(market, run, stricter, step)
     first_reached = {10.0**-d: int(k) for d, k in enumerate(run.reached) if k >= 0}
     return Answer(run.best, run.done, status, message, details={"first_reached": first_reached})
+
+
+def _judged(market: Model, prices: Array) -> float:
+    return _judge.residual(market, market.normalised(prices))
+
+
+def _advance(market: Model, run: _Run, limits: Limits, step: Any) -> tuple[str, str]:
+    constant = _PAPER if callable(step) or step == "paper" else float(step)
+    if callable(step):
+        ended = _follow_rule(market, run, limits, step, until=lambda: None)
+    else:
+        ended = _follow_rule(market, run, limits, partial(_moved, constant), market.demand.layout)
+    return ended or (_compiled_steps(market, run, limits, constant), "")
 
 
 def _moved(constant: float, iteration: int, prices: Array, excess: Array) -> Array:
@@ -74,7 +85,7 @@ def _follow_rule(
     """Return the status and its cause, or None as soon as the compiled loop can take over."""
     while until() is None:
         excess = market.relative_excess(run.prices)
-        if (residual := uncleared(excess, run.prices)) < run.residual:
+        if (residual := _judge.uncleared(excess, run.prices)) < run.residual:
             run.best, run.residual = run.prices.copy(), residual
             run.reached[(run.reached < 0) & (residual <= _LEVELS)] = run.done
         if status := limits.stop(run.done, run.residual, MAX_ITER):

@@ -40,7 +40,7 @@ def require_size(market: Model) -> None:
             f"this {type(market.utility).__name__} {market.kind} market has {size:,} {what}, "
             f"past the limit of {limit:,}; merge identical traders, or approximate the utilities "
             "by CES, which has no such limit: CES(weights, 50) for Linear, and "
-            "CES.from_shares(requirements, 0.01) for Leontief"
+            "CES.from_shares(requirements, 0.01), or --shares --sigma 0.01, for Leontief"
         )
 
 

@@ -4,6 +4,7 @@ import functools
 import importlib
 import inspect
 from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from scipy import sparse
 from ..._checks import Array, Indices, Mask, Matrix, entries
 from ..._markets.base import Model
 from .contract import CONVERGED, NO_EQUILIBRIUM, Answer, Limits
+from .corners import MAX_PAIRS
 
 
 def pick(market: Model, method: str) -> str:
@@ -54,7 +56,31 @@ def solve_parts(run: Callable[..., Answer], market: Model, start: Array, limits:
         )
     elif whole.status == CONVERGED and (found := _insatiable(market, whole.prices == 0)):
         whole.message = f"{found[0]} has no money, and would take the free {found[1]} without limit"
+        # In a Fisher market, only Leontief utilities leave a wanted good free.
+        is_leontief = not market.scale_is_free and market.demand.method == "leontief"
+        if is_leontief and _default_for(market).strands_a_buyer(market, whole.prices):
+            whole.status = NO_EQUILIBRIUM
     return whole
+
+
+def examine(market: Model, prices: Array) -> tuple[Array, str]:
+    """The equilibrium that nearly clearing prices stand for, and a caveat if they are only a limit.
+
+    Smooth demand explodes as a price vanishes, and a Fisher market has no such limits.
+    """
+    m, n = market.preferences.weights.shape
+    if market.demand.smooth or not market.scale_is_free or m * n > MAX_PAIRS:
+        return prices, ""
+    family = _default_for(market)
+    if (parts := market.parts()) is None:
+        return family.examine(market, prices)
+    ((traders, goods),), whole = parts, np.zeros(n)
+    whole[goods], caveat = family.examine(market.subset(traders, goods), prices[goods])
+    return whole, caveat
+
+
+def _default_for(market: Model) -> ModuleType:
+    return importlib.import_module(f"..{market.demand.method}", __package__)
 
 
 def _placed(part: Matrix, traders: Indices, goods: Indices, market: Model) -> Matrix:

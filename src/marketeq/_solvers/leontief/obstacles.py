@@ -1,16 +1,17 @@
-"""Proofs that a Leontief exchange market has no equilibrium.
+"""Proofs that a Leontief market has no equilibrium.
 
-Deciding this is NP-hard, so these catch only some cases. They find goods that are free in every
-equilibrium. A trader who needs nothing but such goods would take them without limit.
+They find goods that are free in every equilibrium. A trader who needs nothing but such goods would
+take them without limit. In exchange the question is NP-hard, so they catch only some cases.
 """
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
-from ..._checks import Array, Mask
+from ..._checks import Array, Mask, dense
 from ..._markets.base import Model
 from ..._markets.circuits import circuits
 from .._shared.contract import Limits
+from .._shared.links import scaled
 
 _MARGIN = 1e-6  # well above the tolerances of the linear programs
 _MOST_GOODS = 150  # for a linear program a good
@@ -49,6 +50,27 @@ def why_no_equilibrium(market: Model, needs: Array, free: dict[int, str]) -> str
         f"{market.traders.label(trader)} needs only goods that must be free, and would take "
         f"them without limit: {'; '.join(causes)}"
     )
+
+
+def strands_a_buyer(market: Model, prices: Array) -> bool:
+    """Whether a buyer without money needs only goods that are free in every Fisher equilibrium.
+
+    ``prices`` are an equilibrium of the others. In all of those, each of them pays the same for a
+    unit of utility, and the same goods are left over.
+    """
+    needs = sparse.csr_array(market.preferences.weights)
+    costs, funded = needs @ prices, np.flatnonzero(market.incomes(prices))
+    scarce = np.flatnonzero(market.demand.relative_excess(prices) > -_MARGIN)
+    of_cost = scaled(needs[funded][:, scarce], 1 / costs[funded])
+    of_cost = scaled(of_cost, np.ones(funded.size), 1 / dense(of_cost.max(axis=0)))
+    for buyer in np.flatnonzero(costs == 0):
+        hers = dense(needs[[buyer]][:, scarce])[0] > 0
+        if not hers.any():
+            return True
+        dearest = optimize.linprog(-1.0 * hers, A_eq=of_cost, b_eq=np.ones(funded.size))
+        if dearest.status == 0 and -dearest.fun < _MARGIN:
+            return True
+    return False
 
 
 def _off_circuit(needs: Array, owns: Array, priced: Mask) -> Mask:

@@ -61,19 +61,22 @@ class Problem:
             if current.error < best.error:
                 best = current
             priced = np.flatnonzero(prices)
-            shortfall = 1 - (self.utilities(prices) @ self.needs)[priced]
+            shortfall = self.shortfall(prices, priced)
             size = np.abs(shortfall).max(initial=0.0)
             if not ROUNDING / 10 < size < previous / 2:
                 break
-            factor = 1 + self._step(prices, priced, shortfall)
+            factor = 1 + self.step(prices, priced, shortfall)
             # A price that a step all but wipes out belongs to a good that just clears when free.
             kept = factor > 1e-2
             prices, previous = prices.copy(), size if kept.all() else np.inf
             prices[priced] *= np.where(kept, factor, 0.0)
         return best
 
-    def _step(self, prices: Array, priced: Indices, shortfall: Array) -> Array:
-        """The relative change of the priced goods' prices."""
+    def shortfall(self, prices: Array, priced: Indices) -> Array:
+        return 1 - (self.utilities(prices) @ self.needs)[priced]
+
+    def step(self, prices: Array, priced: Indices, shortfall: Array) -> Array:
+        """Newton's relative change of the priced goods' prices."""
         needs = self.needs[:, priced]
         if self.owns is not None:
             return _shortest_solution(needs.T, self.slopes(prices)[:, priced], shortfall)

@@ -68,6 +68,14 @@ def solve(market: Model, start: Array, limits: Limits) -> Answer:
     return Answer(prices, iterations, status, allocation=allocation)
 
 
+def examine(market: Model, prices: Array) -> tuple[Array, str]:
+    """An exchange market's nearly clearing prices, and a caveat if it has no equilibrium."""
+    owns = dense(market.demand.wealth.owned)
+    circuit = circuits(market.preferences.weights, owns > 0)
+    cause = exchange.why_no_equilibrium(market, owns, *circuit)
+    return prices, cause and f"the tolerance is met only as a price runs toward zero: {cause}"
+
+
 def _levelled(links: Links, log_values: Array) -> Array:
     return log_values - links.of_traders(links.by_trader(log_values, np.maximum))
 
