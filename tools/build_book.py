@@ -163,9 +163,8 @@ def repository(root: Path) -> dict[str, str] | None:
 
 def _prepare_worker(alone: bool) -> None:
     # A chapter's first timed solves must not be slower than its last.
-    os.environ.update(
-        {"TQDM_DISABLE": "1", "MARKETEQ_COMPILE": "always"} | ({} if alone else _ONE_CORE)
-    )
+    os.environ.update({"TQDM_DISABLE": "1", "MARKETEQ_COMPILE": "always"})
+    os.environ.update({} if alone else _ONE_CORE)
     # Kernels chatter as they start and stop. A cell's error comes back as an exception.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 

@@ -1,7 +1,7 @@
 """Markets of the paper's size and a few times that, against SciPy and plain NumPy."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -45,7 +45,7 @@ def races() -> Iterator[Row]:
 
 
 def hard_markets() -> Iterator[Row]:
-    cases = [
+    cases: list[tuple[str, Callable[..., me.Market], list[dict[str, Any]], int]] = [
         ("Figures 1-3, §3's markets, n = 150", paper_market, figures.all_cells(150, 3), 5),
         ("the frontier, n = 50", families.frontier, [{"n": 50}], 200),
         ("the frontier, n = 150", families.frontier, [{"n": 150}], 20),

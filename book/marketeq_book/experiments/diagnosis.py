@@ -1,6 +1,7 @@
 """Why tâtonnement fails where it does in Figures 5 and 6."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -40,10 +41,13 @@ def diagnose(market: me.Market) -> dict[str, Any]:
 
 
 def search(market: me.Market) -> dict[str, Any]:
-    found = me.find_equilibria(market)
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        found = me.find_equilibria(market)
     stable = [orders_apart(each.prices) for each in found if each.stable]
     return {
         "equilibria": len(found),
+        "search_warned": bool(doubts),
         "stable_equilibria": len(stable),
         "least_stable_spread": min(stable, default=np.nan),
     }
@@ -56,7 +60,8 @@ def of_failures(runs: pd.DataFrame) -> pd.DataFrame:
         "σb": failed["sigma_bottom"],
         "nearby: stable": np.where(failed["largest_real_part"] < 0, "yes", "no"),
         "nearby: spread": failed["orders_apart"],
-        "found": failed["equilibria"],
+        "found": failed["equilibria"].map("{:.0f}".format)
+        + np.where(failed["search_warned"], "+", ""),
         "stable": failed["stable_equilibria"],
         "least spread": failed["least_stable_spread"],
         "constant step": np.where(failed["constant_step_converged"], "solves", "fails"),

@@ -1,6 +1,6 @@
 """Pictures of small economies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,19 @@ def in_logarithms(market: me.Market) -> Figure:
     ax.plot(gaps, [market.log_excess_demand([gap, 0]) @ [1, -1] for gap in gaps], color=BLUE)
     ax.axhline(0, color=GREY, lw=0.8)
     ax.plot(np.log(prices[0] / prices[1]), 0, "o", color=INK, ms=7, label="equilibrium")
+    legend_below(figure)
+    return figure
+
+
+def flat_and_steep(market: me.Market, balance: Callable[[me.Market, Array], Array]) -> Figure:
+    figure, ax = panel("Near autarky", 3.9, xlabel=r"$y_0 - y_1$", ylabel="good 0 less good 1")
+    roots = [np.log(each.prices[0] / each.prices[1]) for each in me.find_equilibria(market)]
+    gaps = np.linspace(min(roots) - 3, max(roots) + 3, 300)
+    points = np.column_stack([gaps, 0 * gaps])
+    ax.plot(gaps, [market.log_excess_demand(y) @ [1, -1] for y in points], c=BLUE, label="$Z$")
+    ax.plot(gaps, [balance(market, y) @ [1, -1] for y in points], "--", c=ORANGE, label="$B$")
+    ax.axhline(0, color=GREY, lw=0.8)
+    ax.plot(roots, np.zeros(len(roots)), "o", color=INK, ms=7, label="equilibrium")
     legend_below(figure)
     return figure
 

@@ -74,6 +74,16 @@ def default_method(inferred: pd.DataFrame, as_written: pd.DataFrame, where: str)
     return f"{warning}{where}, {subject} fails on {text}."
 
 
+def schemes(runs: pd.DataFrame) -> str:
+    """Which of the default method's schemes finished."""
+    solved = runs[(runs["method"] == "default") & runs["converged"]]
+    flow, curve = ((solved["scheme"] == name).sum() for name in ("flow", "continuation"))
+    return (
+        f"Of the {len(solved)} markets that it solves, the flow finishes {flow} and continuation "
+        f"{curve}. The others need no global search."
+    )
+
+
 def against_scipy(runs: pd.DataFrame, markets: str) -> str:
     board = beyond.scoreboard(runs)
     peers, times = board[board.index.str.startswith("SciPy")], board["median time (ms)"]

@@ -24,7 +24,8 @@ class Formula:
         self._tastes, self._owned, self._products = tastes, owned, Products.of(tastes)
         self._only_block: list[Block] = []
         # The seconds by which an evaluation, with a solver's step, is slower than a compiled one.
-        self.overhead = 6e-5 if self._products else 1e-4 + 1e-8 * tastes.weights.size
+        size = tastes.weights.size
+        self.overhead = 6e-5 + 4e-10 * size if self._products else 1e-4 + 1e-8 * size
 
     @np.errstate(all="ignore")
     def relative_excess(self, prices: Array, wealth: Wealth) -> Array:
