@@ -18,15 +18,22 @@ _WORTH_THREADS = 1e10  # operations in one call: tenths of a second, beside whic
 _lock = threading.RLock()
 _running = 0
 _of_process: dict[Any, int] = {}  # the user's settings, while ours are in force
-_here = threading.local()  # and in ``settings``, those of this thread
+
+
+class _OfThread(threading.local):
+    settings: Any = None  # the same for this thread; None outside a solve
+
+
+_here = _OfThread()
 
 
 class OneThread:
     def __enter__(self) -> None:
         global _running
         with _lock:
-            self._outer, _here.settings = getattr(_here, "settings", {}), {}
-            _lower()
+            self._outer, _here.settings = _here.settings, {}
+            if self._outer is None:
+                _lower()
             _running += 1
 
     def __exit__(self, *_: object) -> None:
@@ -43,7 +50,7 @@ class OneThread:
 def threads_for(operations: float) -> Iterator[None]:
     """Give the user's threads to a large operation, unless another solve or a sweep is running."""
     with _lock:
-        lifted = operations >= _WORTH_THREADS and _running == 1 and hasattr(_here, "settings")
+        lifted = operations >= _WORTH_THREADS and _running == 1 and _here.settings is not None
         if lifted:
             _restore(_here.settings)
             _restore(_of_process)

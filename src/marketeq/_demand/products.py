@@ -75,14 +75,15 @@ class Products:
                 totals += self._empty
             levels = self._log_index(prices) if self._near_one else np.log(totals)
             split = self._offsets + self._slopes * levels
-            split = np.exp(split - split.max(axis=0))
-            split *= incomes / split.sum(axis=0)
+            split = np.exp(split - np.maximum.reduce(split))
+            split *= incomes / np.add.reduce(split)
             sums = ((split / totals) @ self._weights).ravel()[self._own_nest]
         ratio = sums * scale / wealth.supply
         if unwanted is not None:
             sums[unwanted], ratio[unwanted] = 1.0, 0.0
         checked = np.concatenate((totals.ravel(), sums, scale))
-        return ratio if checked.min() > _SAFE and checked.max() < 1 / _SAFE else None
+        least, most = checked[checked.argmin()], checked[checked.argmax()]  # faster than min, max
+        return ratio if least > _SAFE and most < 1 / _SAFE else None
 
     def _log_index(self, prices: Array) -> Array:
         order = 1 - self._sigma
