@@ -194,3 +194,35 @@ def test_a_sparse_input_keeps_its_duplicates_and_stored_zeros():
     table = sparse.csr_array(([1.0, 2, 0], [1, 1, 0], [0, 3]), shape=(1, 2))
     assert preferences_of(me.CES(table, 1)).weights.toarray().tolist() == [[0, 3]]
     assert (table.data.tolist(), table.indices.tolist()) == ([1, 2, 0], [1, 1, 0])
+
+
+def test_a_dict_of_dicts_is_a_table_with_a_row_for_each_key():
+    values = {"Ann": {"tea": 1, "jam": 3}, "Bob": {"jam": 1, "tea": 1}, "Cy": {"fig": 0, "tea": 1}}
+    market = me.ExchangeMarket(me.CES(values, 1), {"Bob": {"jam": 1}, "Ann": {"tea": 1}})
+    assert (market.traders, market.goods) == (("Ann", "Bob", "Cy"), ("tea", "jam", "fig"))
+    assert me.solve(market).price_table().tolist() == pytest.approx([0.4, 0.6, 0])
+
+
+def test_a_large_dict_of_dicts_stays_sparse_also_in_another_order():
+    n = 3000
+    wants = {f"t{k}": {f"g{(k + 1) % n}": 1} for k in range(n)}
+    market = me.ExchangeMarket(
+        me.CES(wants, 2), {f"t{k}": {f"g{k}": 2} for k in reversed(range(n))}
+    )
+    assert market.endowments.nnz == n
+    assert market.endowments[5, market.goods.index("g5")] == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"Ann": [1, 2]}, "trader 'Ann' has a list"),
+        ({}, "is empty"),
+        ({"Ann": {"tea": None}}, "trader 'Ann' and good 'tea' is None"),
+        ({"Ann": {"tea": -1}}, "trader 'Ann' and good 'tea' is -1"),
+        ({"Ann": {"jam": 1}}, "unknown good 'jam'"),
+    ],
+)
+def test_faults_of_a_dict_of_dicts(table, message):
+    with pytest.raises(ValueError, match=message):
+        me.ExchangeMarket(me.Linear({"Ann": {"tea": 1}}), table)

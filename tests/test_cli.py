@@ -51,6 +51,31 @@ def test_shares_tend_to_leontief_requirements(run):
     assert (status, "give a finite sigma" in err) == (2, True)
 
 
+def test_the_summary_says_what_was_read(run):
+    rows = (f"{k},u{k // 2},g{k % 7},1,2\n" for k in range(16))
+    Path("bids.csv").write_text("n,who,what,bid,cash\n" + "".join(rows))
+    columns = ["--trader-column", "who", "--good-column", "C", "--budgets-in", "cash"]
+    status, out, err = run("bids.csv", "--layout", "long", *columns)
+    assert (status, "skipped column A" in err) == (0, True)
+    assert "8 traders, 7 goods" in out
+    assert "traders:  u0, u1, u2, u3, u4 and 3 more\ngoods:    g0, g1, g2, g3, g4 and 2 more" in out
+
+
+def test_a_result_too_large_for_a_wide_table_lists_the_purchases(run, monkeypatch):
+    monkeypatch.setattr(output, "MAX_CELLS", 5)
+    Path("bids.csv").write_text("buyer,good,value\n=A,tea,1\n=A,fig,0\nB,jam,2\n")
+    assert run("bids.csv", "-o", "out.csv")[0] == run("bids.csv", "-o", "out.json")[0] == 0
+    assert Path("out.csv").read_text("utf-8-sig").splitlines() == [
+        "trader,good,quantity,price",
+        "'=A,tea,1.0,1.0",
+        "B,jam,1.0,1.0",
+        ",fig,0,0.0",
+    ]
+    allocation = strict_json(Path("out.json").read_text())["allocation"]
+    assert allocation == {"=A": {"tea": 1}, "B": {"jam": 1}}
+    assert "does not fit on a sheet" in run("bids.csv", "-o", "out.xlsx")[2]
+
+
 def test_the_summary(run):
     status, out, err = run(*COBB_DOUGLAS)
     assert (status, err) == (0, "")
@@ -160,6 +185,7 @@ def test_names_stay_text_in_what_is_written(run):
     assert not kinds & {"f", "e"}
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such permissions")
 def test_output_has_ordinary_permissions_or_keeps_those_it_had(run):
     run(*COBB_DOUGLAS, "-o", "out.csv")
     assert os.stat("out.csv").st_mode == os.stat("values.csv").st_mode

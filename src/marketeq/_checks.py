@@ -1,5 +1,7 @@
 """Turn what users pass into checked arrays of our own, and keep the names that came with it."""
 
+import decimal
+import numbers
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -14,6 +16,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any  # a 2-D Array or a scipy.sparse.csr_array
 
 MAX_ENTRIES = 400_000_000  # stored numbers in one matrix: 3.2 GB
+_SMALL_TABLE = 250_000
 _NUMBERS = (float, int, np.integer, np.floating)
 
 
@@ -45,6 +48,21 @@ class Axis(NamedTuple):
         return Axis(self.kind, tuple(self.names[k] for k in positions.tolist()))
 
 
+class Named(NamedTuple):
+    """A table with names that, unlike a DataFrame, can hold a sparse matrix."""
+
+    matrix: Matrix
+    traders: Axis
+    goods: Axis
+
+
+def from_entries(rows: Any, columns: Any, values: Array, traders: Axis, goods: Axis) -> Named:
+    """Sparse, unless it is so small that an array is more convenient."""
+    m, n = len(traders.names), len(goods.names)
+    matrix = sparse.csr_array((values, (rows, columns)), (m, n))
+    return Named(matrix.toarray() if m * n <= _SMALL_TABLE else matrix, traders, goods)
+
+
 def as_matrix(
     data: Any, what: str, known: tuple[Axis, Axis] | None = None
 ) -> tuple[Matrix, Axis, Axis]:
@@ -52,6 +70,9 @@ def as_matrix(
 
     A table without names takes those that are ``known``, if its shape fits them.
     """
+    if isinstance(data, Mapping):
+        data = _from_mappings(data, what, known)
+    data, names = (data.matrix, data[1:]) if isinstance(data, Named) else (data, None)
     matrix: Matrix = (
         data if sparse.issparse(data) or hasattr(data, "shape") else _as_array(data, what)
     )
@@ -70,7 +91,9 @@ def as_matrix(
     is_frame = hasattr(data, "columns")
     traders = _axis("trader", data.index if is_frame else None, m, what)
     goods = _axis("good", data.columns if is_frame else None, n, what)
-    if known and not is_frame and (m, n) == (len(known[0].names), len(known[1].names)):
+    if names:
+        traders, goods = names
+    elif known and not is_frame and (m, n) == (len(known[0].names), len(known[1].names)):
         traders, goods = known
     if sparse.issparse(matrix):
         matrix = sparse.csr_array(matrix, copy=True)
@@ -168,6 +191,35 @@ def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     if not sparse.issparse(matrix):
         return matrix[np.ix_(rows, columns)]
     return matrix[rows][:, columns].sorted_indices()
+
+
+def _from_mappings(data: Mapping[Any, Any], what: str, known: tuple[Axis, Axis] | None) -> Named:
+    """For each trader, a mapping from goods to numbers. What it leaves out is 0."""
+    for trader, row in data.items():
+        if not hasattr(row, "items"):
+            raise ValueError(
+                f"{what} must map each trader to a dict from goods to numbers, but trader "
+                f"{trader!r} has a {type(row).__name__}"
+            )
+    triples = [(trader, *pair) for trader, row in data.items() for pair in row.items()]
+    if not triples:
+        raise ValueError(f"{what} is empty; give each trader a dict from goods to numbers")
+    of_entry: list[Any] = list(zip(*triples, strict=True))
+    own = Axis("trader", tuple(data)), Axis("good", tuple(dict.fromkeys(of_entry[1])))
+    axes, places = [], []
+    for given, theirs, names in zip(own, known or own, of_entry, strict=False):
+        axes.append(theirs if theirs.named or set(given.names) <= set(theirs.names) else given)
+        position = {name: k for k, name in enumerate(axes[-1].names)}
+        if unknown := [name for name in given.names if name not in position]:
+            raise ValueError(
+                f"{what} has an unknown {given.kind} {unknown[0]!r}; "
+                "use the same names in every table"
+            )
+        places.append([position[name] for name in names])
+    for trader, good, value in triples:
+        if not isinstance(value, numbers.Real | np.bool_ | decimal.Decimal):
+            raise _bad_entry(what, f"trader {trader!r} and good {good!r}", repr(value))
+    return from_entries(places[0], places[1], np.array(of_entry[2], float), axes[0], axes[1])
 
 
 def _axis(kind: str, index: Any, size: int, what: str) -> Axis:

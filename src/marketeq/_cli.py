@@ -1,6 +1,7 @@
 """The ``marketeq`` command."""
 
 import argparse
+import errno
 import io
 import json
 import os
@@ -10,12 +11,14 @@ from importlib.metadata import version
 from typing import NoReturn, TextIO
 
 from ._files import output
+from ._files.layout import LAYOUTS, checked_layout
 from ._files.market import Reader
 from ._report import as_text, printable
 from ._solution import report_of
 from ._solve import DEFAULT_TOL, METHODS, checked_limits, solve
 
 SOLVED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,7 +42,9 @@ def _solve(args: argparse.Namespace) -> int:
     checked_limits(args.tol, args.max_iter, args.time_limit)
     reader = Reader(args.encoding, args.decimal, args.sheet)
     others = (args.budgets, args.supply, args.endowments)
-    market = reader.market(args.values, args.sigma, *others, args.shares)
+    columns = args.trader_column, args.good_column, args.value_column
+    layout = checked_layout(args.layout, columns, (args.budgets_in, args.supply_in, args.sigma_in))
+    market = reader.market(args.values, args.sigma, *others, args.shares, layout)
     if args.output is not None:
         output.require_writable(args.output, filter(None, (args.values, *others)), market)
     solution = solve(
@@ -57,7 +62,7 @@ def _solve(args: argparse.Namespace) -> int:
         result = json.dumps(record, indent=2, allow_nan=False)
     else:
         result = as_text(report_of(solution), shown=None)
-    if (error := _print(result, sys.stdout)) and not isinstance(error, BrokenPipeError):
+    if (error := _print(result, sys.stdout)) and error.errno not in _CLOSED_PIPE:
         raise ValueError(f"standard output cannot be written: {error.strerror}")
     for note in reader.notes:  # last, so that an error stays the only line
         _tell(f"note: {note}")
@@ -100,9 +105,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 solved, 1 not converged, 2 bad input, 130 interrupted.",
         allow_abbrev=False,
     )
-    command.add_argument(
-        "values", help="a table with a row for each trader, a column for each good"
-    )
+    command.add_argument("values", help="a table of what each good is worth to each trader")
 
     add = command.add_argument_group("the market").add_argument
     add("--sigma", type=float, help="CES elasticity: 0 is Leontief, and inf (default) is linear")
@@ -110,6 +113,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--budgets", metavar="FILE", help="a number for each trader")
     add("--supply", metavar="FILE", help="a number for each good")
     add("--endowments", metavar="FILE", help="a table of what each trader owns: an exchange market")
+
+    add = command.add_argument_group("the table of values").add_argument
+    rows = "a row for each trader (wide), trader and good (long), or good (transposed)"
+    add("--layout", choices=LAYOUTS, default="auto", help=rows)
+    for role in "trader", "good", "value":
+        add(
+            f"--{role}-column",
+            metavar="NAME",
+            help=f"the heading or letter of a long table's {role}s",
+        )
+    for role in "budgets", "supply", "sigma":
+        add(f"--{role}-in", metavar="NAME", help=f"the column or row that holds the {role}")
 
     add = command.add_argument_group("solving").add_argument
     add("--method", choices=METHODS, default="auto", help="default: %(default)s")

@@ -9,6 +9,7 @@ from ._checks import Array, Matrix, dense
 
 SHOWN_GOODS = 20
 _SHOWN_TRADERS = 10
+_SHOWN_NAMES = 5
 _LARGEST_ALLOCATION = 1_000_000  # entries: showing a solution must not cost time or memory
 _LONGEST_NAME = 60
 
@@ -80,6 +81,11 @@ def _row(name: Hashable, values: Iterable[float]) -> str:
 
 def _part(names: Sequence[Hashable], shown: int, plural: str) -> str:
     return f" (the first {shown} of {len(names):,} {plural})" if len(names) > shown else ""
+
+
+def first_names(names: Sequence[Hashable]) -> str:
+    rest = f" and {len(names) - _SHOWN_NAMES:,} more" if len(names) > _SHOWN_NAMES else ""
+    return ", ".join(map(_short, names[:_SHOWN_NAMES])) + rest
 
 
 def count(number: int, noun: str) -> str:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ._checks import Array, Matrix
 from ._markets.base import Model
-from ._report import Report, as_html, as_text, count
+from ._report import Report, as_html, as_text, count, first_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,6 +149,7 @@ def report_of(solution: Solution) -> Report:
     effort = f"{count(solution.iterations, 'iteration')}, {solution.seconds:.2g} s"
     facts = {
         "market": f"{market.kind}, {size}, {type(market.utility).__name__} utilities",
+        **{f"{x.kind}s": first_names(x.names) for x in (market.traders, market.goods) if x.named},
         "status": f"{status}: {solution.message}" if solution.message else status,
         "residual": f"{solution.residual:.1e}",
         "method": f"{solution.method} ({effort})",

@@ -33,7 +33,21 @@ def test_spellings(read, cells, expected):
 
 
 @pytest.mark.parametrize(
-    "cell", ["NaN", "inf", "#DIV/0!", "-", "1_0", "2²", "1/2", "1,2,3", "1.2.2024", "12 34", "(5)"]
+    "cell",
+    [
+        "NaN",
+        "inf",
+        "#DIV/0!",
+        "-",
+        "1_0",
+        "2²",
+        "1/0",
+        "01/02",
+        "1,2,3",
+        "1.2.2024",
+        "12 34",
+        "(5)",
+    ],
 )
 def test_cells_that_are_not_numbers(read, cell):
     with pytest.raises(ValueError, match=re.escape(f"{cell!r} in cell C2") + ".* is not a number"):

@@ -72,6 +72,15 @@ def test_what_is_skipped_or_assumed_is_noted(read, text, note):
         (",501,17\n" + BODY, ["Inn", "Pub"], ["501", "17"]),
         (",0,1\n0,1,2\n1,5,3", ["0", "1"], ["0", "1"]),
         ('"tea","cake"\n"1",1,2\n"2",5,3', ["1", "2"], ["tea", "cake"]),
+        ("seller,17,22\n1,1,2\n2,5,3", ["1", "2"], ["17", "22"]),
+        ("season,23/24,24/25\n1/2,1,2\n1/3,5,3", ["1/2", "1/3"], ["23/24", "24/25"]),
+        ("1 2\n5 3", [0, 1], [0, 1]),
+        (
+            "# made today\n# by us\n#tea cake\n1.0e+00 2.0e+00\n5.0e+00 3.0e+00\n",
+            [0, 1],
+            ["tea", "cake"],
+        ),
+        ("     tea  cake\nInn    1     2 \r\nPub    5     3", ["Inn", "Pub"], ["tea", "cake"]),
         ("x,NA,None\nnan,1,2\nNULL,5,3", ["nan", "NULL"], ["NA", "None"]),
         ("x,🍎,🍌\n" + BODY, ["Inn", "Pub"], ["🍎", "🍌"]),
         ("x,7up,=1+1\n3M,1,2\n#2,5,3", ["3M", "#2"], ["7up", "=1+1"]),
@@ -89,6 +98,25 @@ def test_an_empty_cell_is_zero(read):
     assert result.values == [[0, 2, 0], [5, 0, 0]]
     assert "cell B2 and 3 more are empty" in result.notes
     assert read("5,,\n1,2,3").values == [[5, 0, 0], [1, 2, 3]]
+
+
+@pytest.mark.parametrize("header", ["", "x,y\n"])
+def test_fractions(read, header):
+    result = read(header + "1/3,2/3\n1,3 / 4\n", budgets="1/2\n3/2")
+    assert (result.values, result.market.budgets.tolist()) == (
+        [[1 / 3, 2 / 3], [1, 0.75]],
+        [0.5, 1.5],
+    )
+    assert "read as fractions" in result.notes
+
+
+def test_a_header_of_any_length(read):
+    goods = [f"a good with the number {j}" for j in range(8000)]
+    assert read(";".join(goods) + "\n" + ";".join("1" * 8000)).goods == goods
+
+
+def test_an_identity_matrix_is_not_taken_for_a_header(read):
+    assert read("0,1\n1,0").values == [[0, 1], [1, 0]]
 
 
 def test_small_rankings_are_entries_and_not_serial_numbers(read):
@@ -126,6 +154,7 @@ def test_a_total_under_an_unknown_name_is_kept_with_a_note(read):
         ("x,a,b\ny,c,d\n" + BODY, "row 1 and row 2 could each be the header"),
         ("land,2020,2021\n" + BODY, "row 1 could be names of goods"),
         ("0,1,2\n4,5,6\n7,8,9", "row 1 could be names of goods"),
+        ("0,1\n0.5,0.25\n0.1,0.9", "row 1 could be names of goods"),
         (",1,2\n3,4,5\n9,7,6", "row 1 could be names of goods"),
         ("seat,tea\n1,5\n2,5\n3,5\n4,5", "column A could be names of traders"),
         ("who,id,tea\n" + BODY, "column B could be names of traders"),

@@ -26,12 +26,12 @@ def workbook(hidden=(), **sheets):
     return data.getvalue()
 
 
-def rewritten(data, change):
-    """The workbook with ``change`` applied to the XML of its first sheet."""
+def rewritten(data, change, part=SHEET):
+    """The workbook with ``change`` applied to the XML of a part, or of all for ""."""
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(result, "w", 8) as new:
         for name in old.namelist():
-            new.writestr(name, change(old.read(name).decode()) if name == SHEET else old.read(name))
+            new.writestr(name, change(old.read(name).decode()) if part in name else old.read(name))
     return result.getvalue()
 
 
@@ -74,6 +74,61 @@ def test_formulas_are_read_by_their_saved_results(read):
 def test_cells_that_are_not_entries(read, cell, message):
     with pytest.raises(ValueError, match=message):
         read(workbook(data=[*TABLE[:2], ["Pub", 5, cell]]))
+
+
+@pytest.mark.parametrize(
+    ("xml", "message"),
+    [
+        ("<c><v>NaN</v></c>", "'NaN' in cell B2"),
+        ("<c><v>INF</v></c>", "cell B2 .* too large"),
+        ("<c><f>2*5</f><v>0</v></c>", r"'=2\*5' in cell B2 .* calculates formulas"),
+        ('<c><f t="shared" si="0"/><v>0</v></c>', "'=' in cell B2"),
+    ],
+)
+def test_what_other_programs_write_in_place_of_a_number(read, xml, message):
+    with pytest.raises(ValueError, match=message):
+        read(with_cells(xml + "<c><v>3</v></c>"))
+
+
+def test_a_formula_that_gave_zero_in_a_calculated_workbook(read):
+    data = with_cells("<c><f>1-1</f><v>0</v></c><c><v>3</v></c>")
+    calculated = rewritten(data, lambda xml: xml.replace('fullCalcOnLoad="1"', ""), "workbook.xml")
+    assert read(calculated).values == [[0, 3]]
+
+
+@pytest.mark.parametrize("number", [14, 27, 31, 36, 46, 50, 58, 71, 81, 0, 37, 49, 59, 70])
+def test_the_built_in_formats_of_dates(read, number):
+    data = with_cells("<c><v>46024</v></c><c t='str'><v>3</v></c>")
+    styled = rewritten(
+        data, lambda xml: xml.replace('numFmtId="0"', f'numFmtId="{number}"'), "styles"
+    )
+    if number in (0, 37, 49, 59, 70):
+        assert read(styled).values == [[46024, 3]]
+    else:
+        with pytest.raises(ValueError, match="'2026-01-02' in cell B2"):
+            read(styled)
+
+
+def test_names_without_phonetic_guides_or_escapes(read):
+    text = "<t>東京_x000D_\n_x005F_x0041_</t><rPh><t>トウキョウ</t></rPh>"
+    data = rewritten(workbook(data=TABLE), lambda xml: xml.replace("<t>Inn</t>", text), "")
+    assert read(data).traders == ["東京 _x0041_", "Pub"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("schemas.openxmlformats.org/spreadsheetml/2006", "purl.oclc.org/ooxml/spreadsheetml"),
+        ("schemas.openxmlformats.org/officeDocument/2006", "purl.oclc.org/ooxml/officeDocument"),
+        ("<fill>", "<fill/><fill>"),
+        ('Target="/xl/worksheets', 'Target="worksheets'),
+    ],
+)
+def test_strict_open_xml_and_other_valid_forms(read, old, new):
+    data = workbook(data=TABLE)
+    changed = rewritten(data, lambda xml: xml.replace(old, new), "")
+    assert changed != rewritten(data, str, "")
+    assert read(changed)[:4] == EXPECTED
 
 
 def test_sheets_of_notes_and_hidden_sheets_are_passed_over(read):

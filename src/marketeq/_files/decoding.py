@@ -19,6 +19,19 @@ _NOT_WESTERN = re.compile(
     r"[À-ÿ]{4}|(?<![^\W\d])[À-ÿ]{2,}(?![^\W\d])|[£¥¹³¼½¾][^\W\d]|[^\W\d][£¥¹¼½¾]"
     r"|[a-z][ŠŒŽŸ‘]|[\ufffdƒ†‡ˆ‰‹›˜¤¦¨¬¯¶¸]"
 )
+# Central European, Turkish and Baltic letters turn into Western ones, but in places where no
+# Western language puts them. In turn: ě ģ ů; č; ř; ň ņ; ć; ă; ē; ş; ł; ż; ń; ő and ű.
+_V, _C = "[aeiouyáéíóúý]", "[b-df-hj-np-tv-xzšž]"
+_MISPLACED = re.compile(
+    rf"[ìù][^\W\d]|è{_V}|[aeáí]è|èk|iè\b|{_V}ø|ø[áíéý]|[aeiou]ò[^\W\d]|{_V}æ|ã(?!s|zi){_C}|{_C}ç{_C}"
+    r"|[ºª][a-z]{2}|[a-z]{3}[º³]|[^\W\d]¿|ñ(?:s|c)"
+    rf"|{_V}{_C}*[õû](?<!oû)(?<!aû)(?![eš]|do)|(?:sz|cs|zs)\w*[õû]|[õû]\w*(?:sz|cs|zs)",
+    re.IGNORECASE,
+)
+# Icelandic shares its own letters' codes with Turkish ğ ş ı, Romanian ţ and Baltic š ž.
+_ICELANDIC = re.compile(r"[ðþ]|ý[^\W\d]", re.IGNORECASE)
+_TRULY_ICELANDIC = re.compile(r"[áéíóúæ]|ður|guð", re.IGNORECASE)
+_NOT_ICELANDIC = re.compile(r"[çâîûãº]", re.IGNORECASE)
 _OPTION = "pass its encoding (--encoding)"
 
 
@@ -55,19 +68,29 @@ def _code_page(data: bytes, line: int) -> str:
     if not sample:  # the first such byte comes late in the file
         sample = b" ".join(re.findall(rb"[A-Za-z]{0,9}[\x80-\xff][A-Za-z\x80-\xff]*", data)[:999])
     # Detectors need more text than a few accented names give, so the commonest page goes first.
-    if not (_UTF8_LETTER.search(sample) or _NOT_WESTERN.search(sample.decode("cp1252", "replace"))):
-        return "cp1252"
-    from charset_normalizer import from_bytes
+    western = sample.decode("cp1252", "replace")
+    if _UTF8_LETTER.search(sample) or _NOT_WESTERN.search(western):
+        from charset_normalizer import from_bytes
 
-    guesses = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
-    if guesses and not guesses[0].chaos:
-        rival = max((guess.coherence for guess in guesses[1:]), default=0.0)
-        if guesses[0].coherence > max(0.5, rival + 0.2):
-            return guesses[0].encoding
+        guesses = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
+        if guesses and not guesses[0].chaos:
+            rival = max((guess.coherence for guess in guesses[1:]), default=0.0)
+            if guesses[0].coherence > max(0.5, rival + 0.2):
+                return guesses[0].encoding
+    elif _is_spelled_as_western(western):  # no detector tells the other Latin pages apart by names
+        return "cp1252"
     raise ValueError(
         f"line {line} is not UTF-8, and the file's code page is not clear; "
         f"save it as UTF-8 or {_OPTION}, such as cp1250, cp1251 or cp932"
     )
+
+
+def _is_spelled_as_western(text: str) -> bool:
+    if _ICELANDIC.search(text) and (
+        _NOT_ICELANDIC.search(text) or not _TRULY_ICELANDIC.search(text)
+    ):
+        return False
+    return not _MISPLACED.search(text)
 
 
 def _decoded(data: bytes, encoding: str) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array, Indices
 from .limits import SHEET_COLUMNS, require_cells
-from .numbers import CURRENCY, Cell, readings
+from .numbers import CURRENCY, Cell, fraction, readings
 from .words import as_name, quoted
 
 DECIMAL_OPTION = "pass the decimal mark (--decimal . or --decimal ,)"
@@ -55,12 +55,29 @@ class Grid:
         grid = cls(codes, contents, with_point, with_comma, *places, separator, notes)
         if not codes.any():
             raise ValueError("the file is empty")
+        grid.admit_fractions(words)
         if not grid.is_number.any():
             raise ValueError(
-                "found no numbers; give a table whose cells are separated by commas, semicolons "
-                "or tabs, or a workbook whose formulas have been calculated"
+                "found no numbers; give a table whose cells are separated by commas, semicolons, "
+                "tabs or spaces, or a workbook whose formulas have been calculated"
             )
         return grid.take(codes.any(axis=1), codes.any(axis=0))
+
+    def admit_fractions(self, words: Indices) -> None:
+        """Read cells like 1/3 as numbers, unless they only head columns or rows, as 23/24 may."""
+        words = words[["/" in self.contents[k] for k in words.tolist()]]
+        values = np.array([fraction(cell) for cell in self.contents[words]])
+        if not (where := np.isin(self.codes, words[values >= 0])).any():
+            return
+        filled, has_number = self.codes > 0, np.any(self.is_number, axis=1)
+        entries = where.copy()
+        if has_number.any() and filled.any(axis=0).sum() > 1:
+            entries[:, filled.any(axis=0).argmax()] = False
+            top = (filled.sum(axis=1) > 1).argmax()
+            entries[top] &= has_number[top]
+        if entries.any():
+            self.with_point[words] = self.with_comma[words] = values
+            self.notes.append(f"{self._shown(entries)} and its like are read as fractions")
 
     @property
     def is_number(self) -> NDArray[np.bool_]:
@@ -131,6 +148,11 @@ class Grid:
             if bad.any():
                 raise ValueError(f"{self._shown(bad)}{owner(*_first(bad))} {fault}")
         return values
+
+    def note_empty_cells(self) -> None:
+        if count := int((self.codes == 0).sum()):
+            others = f" and {count - 1:,} more are" if count > 1 else " is"
+            self.notes.append(f"{self.cell(*_first(self.codes == 0))}{others} empty, and read as 0")
 
     def _decimal_mark(self) -> str:
         point, comma = self.with_point[self.codes], self.with_comma[self.codes]

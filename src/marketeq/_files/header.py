@@ -7,11 +7,11 @@ from . import words
 from .grid import Grid
 
 
-def find_body(grid: Grid) -> tuple[Grid, list[str] | None]:
-    """Return the rows of traders, and a heading for each column if the table has a header."""
+def find_body(grid: Grid, is_long: bool = False) -> tuple[Grid, list[str] | None]:
+    """Return the rows of entries, and a heading for each column if the table has a header."""
     is_number = grid.is_number
     probe = _columns_of_numbers(is_number, grid.is_text)
-    top, has_header = _find_top(grid, probe)
+    top, has_header = _find_top(grid, probe, is_long)
     if top and (not has_header or is_number[:top].any()):
         grid.notes.append(f"skipped what is above {grid.row(top)} as a title")
     body = grid.take(slice(top + has_header, None))
@@ -26,10 +26,12 @@ def find_body(grid: Grid) -> tuple[Grid, list[str] | None]:
     if headings is not None and _is_short_header(grid, top):
         headings = ["", *headings[:-1]]
         grid.notes.append(f"the header is one cell short, so it is read from {grid.column(1)} on")
+    if headings is not None and _is_pivot(grid.take(slice(top, None))):
+        headings[0] = ""
     return _without_footnotes(body, probe), headings
 
 
-def _find_top(grid: Grid, probe: NDArray[np.bool_]) -> tuple[int, bool]:
+def _find_top(grid: Grid, probe: NDArray[np.bool_], is_long: bool) -> tuple[int, bool]:
     """The table's first row, and whether it is a header."""
     is_number = grid.is_number
     numbers, texts = is_number[:, probe].sum(axis=1), grid.is_text[:, probe].sum(axis=1)
@@ -43,7 +45,7 @@ def _find_top(grid: Grid, probe: NDArray[np.bool_]) -> tuple[int, bool]:
     top = int((numbers > 0).argmax())
     if top and _is_short_header(grid, top - 1):
         return top - 1, True
-    if _is_header_of_numbers(grid.take(slice(top, None))):
+    if (_numbers_the_columns if is_long else _is_header_of_numbers)(grid.take(slice(top, None))):
         return top, True
     # Without a header, only a lone text is surely a title; the rest must pass as entries.
     while top and (is_number[top - 1].any() or np.count_nonzero(grid.codes[top - 1]) > 1):
@@ -110,6 +112,28 @@ def _is_short_header(grid: Grid, i: int) -> bool:
     )
 
 
+def _numbers_the_columns(table: Grid) -> bool:
+    """Whether the first row is the 0, 1, ... that pandas writes for columns without names."""
+    corner, *rest = table.names(0)
+    names, below = [corner, *rest] if corner else rest, table.take(slice(1, None))
+    if names != [str(j) for j in range(len(names))] or len(names) < 2:
+        return False
+    written_out = [
+        not x.isdecimal() for x in map(words.as_name, table.contents[below.codes[:50].ravel()])
+    ]
+    return not corner or (sum(written_out) > 2 and 2 * sum(written_out) > len(written_out))
+
+
+def _is_pivot(table: Grid) -> bool:
+    """Whether a word in the corner heads distinct whole numbers, both across and down."""
+    corner, *rest = table.names(0)
+    if not corner[:1].isalpha() or words.MISSING.fullmatch(corner) or table.rows.size < 3:
+        return False
+    return len(rest) > 1 and all(
+        map(words.are_whole_and_distinct, (rest, table.names(slice(1, None), 0)))
+    )
+
+
 def _is_header_of_numbers(table: Grid) -> bool:
     """Whether the first row, which holds numbers, names the goods: years, say, or lot numbers."""
     if table.rows.size == 1:
@@ -117,8 +141,10 @@ def _is_header_of_numbers(table: Grid) -> bool:
     corner, *rest = table.names(0)
     below = table.take(slice(1, None), [0])
     if corner:
-        is_header = words.heads_names(corner)
+        is_header = bool(words.heads_names(corner) or words.GOOD.fullmatch(corner))
+        is_header |= _is_pivot(table)
         unclear = words.resemble_labels(rest if table.is_text[0, 0] else [corner, *rest])
+        unclear |= _numbers_the_columns(table)
     else:  # a blank corner, or a first entry of 0
         both = (rest, below.names(j=0))
         labelled = all(words.counts(x) or words.resemble_labels(x) for x in both)

@@ -26,8 +26,9 @@ def _contents(path: str) -> bytes:
         raise ValueError("this is a folder; give a CSV, TSV or xlsx file")
     try:
         with open(path, "rb") as file:
-            limits.require_bytes(os.fstat(file.fileno()).st_size)
-            data = file.read(limits.MAX_BYTES + 1)  # a pipe does not tell its size
+            limits.require_bytes(size := os.fstat(file.fileno()).st_size)
+            is_sized = size and file.seekable()  # a pipe does not tell its size
+            data = file.read(-1 if is_sized else limits.MAX_BYTES + 1)
     except OSError as error:
         raise ValueError(f"cannot be read: {error.strerror}") from None
     limits.require_bytes(len(data))

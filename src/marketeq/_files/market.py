@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Axis, is_number
+from .._checks import Axis, Named, is_number
 from .._markets.exchange import ExchangeMarket
 from .._markets.fisher import FisherMarket
 from .._utilities.base import Utility
@@ -18,9 +18,9 @@ from .._utilities.ces import CES
 from .._utilities.leontief import Leontief
 from .._utilities.linear import Linear
 from .grid import Grid
+from .layout import Layout, checked_layout, read_any, read_owned
 from .load import load
-from .names import to_match
-from .table import Table, read_table
+from .table import Table
 from .vector import read_vector
 
 FileName = str | os.PathLike[str]
@@ -37,6 +37,13 @@ def read_market(
     decimal: str | None = None,
     sheet: str | None = None,
     shares: bool = False,
+    layout: str = "auto",
+    trader_column: str | None = None,
+    good_column: str | None = None,
+    value_column: str | None = None,
+    budgets_in: str | None = None,
+    supply_in: str | None = None,
+    sigma_in: str | None = None,
 ) -> FisherMarket | ExchangeMarket:
     r"""Read a market from CSV, TSV or xlsx files.
 
@@ -46,7 +53,7 @@ def read_market(
     Parameters
     ----------
     values : str or path
-        The utilities' weights, with a row for each trader and a column for each good.
+        The utilities' weights.
     sigma : float, optional
         The elasticity of CES utilities. 0 is Leontief, and infinity, the default, is linear.
     budgets, supply : str or path, optional
@@ -61,6 +68,13 @@ def read_market(
         The name of the sheet that holds ``values``.
     shares : bool
         Read ``values`` as the shares of :meth:`CES.from_shares`, and not as coefficients.
+    layout : {"auto", "wide", "long", "transposed"}
+        A row for each trader, for each trader and good, or for each good. ``"auto"`` takes the one
+        that is evident.
+    trader_column, good_column, value_column : str, optional
+        Those of a long table, by heading or by letter, where they are not clear.
+    budgets_in, supply_in, sigma_in : str, optional
+        The name of the column or row of ``values`` that holds these.
 
     Returns
     -------
@@ -87,7 +101,9 @@ def read_market(
     (('Inn', 'Pub'), ('tea', 'cake'))
     """
     reader = Reader(encoding, decimal, sheet)
-    market = reader.market(values, sigma, budgets, supply, endowments, shares)
+    columns, extras = (trader_column, good_column, value_column), (budgets_in, supply_in, sigma_in)
+    chosen = checked_layout(layout, columns, extras)
+    market = reader.market(values, sigma, budgets, supply, endowments, shares, chosen)
     for note in reader.notes:
         warnings.warn(note, stacklevel=2)
     return market
@@ -120,41 +136,34 @@ class Reader:
         supply: FileName | None,
         endowments: FileName | None,
         shares: bool,
+        layout: Layout,
     ) -> FisherMarket | ExchangeMarket:
-        if sigma is not None and not (is_number(sigma) and sigma >= 0):
-            raise ValueError(
-                f"sigma must be a positive number, 0 (Leontief) or inf (linear), not {sigma!r}"
-            )
-        if shares and sigma in (None, math.inf):
-            raise ValueError("shares are a form of CES utilities; give a finite sigma too")
-        if endowments is not None and not (budgets is None and supply is None):
-            raise ValueError(
-                "endowments make an exchange market, in which they set incomes and supply; "
-                "drop either them, or budgets and supply"
-            )
+        files = {"sigma": sigma, "budgets": budgets, "supply": supply}
+        _check_together(files, endowments, shares, layout)
         with self._opened(values, "values") as grid:
-            table = read_table(grid, self.decimal)
-            utility = _utility(table, sigma, shares)
+            table = read_any(grid, layout, self.decimal)
+            utility = _utility(table, table.extras.get("sigma", sigma), shares)
+            money = table.extras.get("budgets", np.ones(len(table.traders.names)))
+            stock = table.extras.get("supply")
+            if endowments is None and (table.extras or (budgets is None and supply is None)):
+                market = FisherMarket(utility, money, stock)
         if endowments is not None:
             with self._opened(endowments, "endowments") as grid:
-                owned = read_table(grid, self.decimal)
-                traders = to_match(owned.traders, table.traders, grid.notes)
-                goods = to_match(owned.goods, table.goods, grid.notes)
-                return ExchangeMarket(utility, _frame(Table(owned.entries, traders, goods)))
-        money = np.ones(len(table.entries))
+                return ExchangeMarket(utility, read_owned(grid, table, layout.name, self.decimal))
         if budgets is not None:
             with self._opened(budgets, "budgets") as grid:
-                money = self._series(grid, "budgets", table.traders)
-                market = FisherMarket(utility, money)
+                money = self._series(grid, "budgets", table.traders, table)
+                market = FisherMarket(utility, money, stock)
         if supply is not None:
             with self._opened(supply, "supply") as grid:
-                return FisherMarket(utility, money, self._series(grid, "supply", table.goods))
-        return FisherMarket(utility, money) if budgets is None else market
+                stock = self._series(grid, "supply", table.goods, table)
+                market = FisherMarket(utility, money, stock)
+        return market
 
-    def _series(self, grid: Grid, role: str, known: Axis) -> Any:
+    def _series(self, grid: Grid, role: str, known: Axis, values: Table) -> Any:
         import pandas as pd
 
-        entries, axis = read_vector(grid, role, known, self.decimal)
+        entries, axis = read_vector(grid, role, known, self.decimal, values.layout == "long")
         return pd.Series(entries, axis.names)
 
     @contextmanager
@@ -174,16 +183,26 @@ class Reader:
         self.notes += [f"{path}: {note}" for note in notes]
 
 
-def _utility(table: Table, sigma: float | None, shares: bool) -> Utility:
-    weights = _frame(table)
-    if sigma is None or sigma == math.inf:
-        return Linear(weights)
-    if sigma == 0:
-        return Leontief(weights)
+def _check_together(files: dict[str, Any], endowments: Any, shares: bool, layout: Layout) -> None:
+    sigma = files["sigma"]
+    if sigma is not None and not (is_number(sigma) and sigma >= 0):
+        raise ValueError(
+            f"sigma must be a positive number, 0 (Leontief) or inf (linear), not {sigma!r}"
+        )
+    given = {role for role, source in files.items() if source is not None}
+    if twice := given & layout.extras.keys():
+        raise ValueError(f"both --{min(twice)} and --{min(twice)}-in are given; drop one of them")
+    if shares and sigma in (None, math.inf) and "sigma" not in layout.extras:
+        raise ValueError("shares are a form of CES utilities; give a finite sigma too")
+    if endowments is not None and (given | layout.extras.keys()) - {"sigma"}:
+        raise ValueError(
+            "endowments make an exchange market, in which they set incomes and supply; "
+            "drop either them, or budgets and supply"
+        )
+
+
+def _utility(table: Table, sigma: Any, shares: bool) -> Utility:
+    weights = Named(table.entries, table.traders, table.goods)
+    if sigma is None or (is_number(sigma) and sigma in (0, math.inf)):
+        return Leontief(weights) if sigma == 0 else Linear(weights)
     return (CES.from_shares if shares else CES)(weights, sigma)
-
-
-def _frame(table: Table) -> Any:
-    import pandas as pd
-
-    return pd.DataFrame(table.entries, table.traders.names, table.goods.names, copy=False)

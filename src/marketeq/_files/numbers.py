@@ -8,7 +8,8 @@ Cell: TypeAlias = str | float  # only workbooks have cells that are numbers alre
 
 # Python's float and \d take the digits of every script, but not these forms of the signs.
 _SIGNS = str.maketrans("−．，’\u00a0\u202f\u2009", "-.,'   ", "\u200b\u200e\u200f\ufeff")
-_FRACTION = re.compile(r"[0-9]+([.,])(?:[0-9]{4,}|[0-9]{1,2})")
+_PLAIN = re.compile(r"[0-9]+([.,])(?:[0-9]{4,}|[0-9]{1,2})")
+_FRACTION = re.compile(r" *(0|[1-9][0-9]{0,5}) ?/ ?([1-9][0-9]{0,5}) *")  # 01/02 is a date
 CURRENCY = re.compile(
     r"(?:US|[RCA])?\$|[¢-¥\u20a0-\u20c0￥円元]|zł|Kč|kr\.?|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD"
 )
@@ -41,7 +42,7 @@ def readings(cell: Cell) -> tuple[float, float]:
         return cell, cell
     if cell.isdecimal():  # this case and the next take most cells, at a fraction of the cost
         return float(cell), float(cell)
-    if plain := _FRACTION.fullmatch(cell):
+    if plain := _PLAIN.fullmatch(cell):
         return (float(cell), nan) if plain[1] == "." else (nan, float(cell.replace(",", ".")))
     text = cell.translate(_SIGNS).strip()
     if len(text) > _LONGEST or not (match := _DECORATED.fullmatch(text)):
@@ -51,6 +52,10 @@ def readings(cell: Cell) -> tuple[float, float]:
         float(digits.translate(_FROM_POINT)) / scale if _WITH_POINT.fullmatch(digits) else nan,
         float(digits.translate(_FROM_COMMA)) / scale if _WITH_COMMA.fullmatch(digits) else nan,
     )
+
+
+def fraction(cell: str) -> float:
+    return int(match[1]) / int(match[2]) if (match := _FRACTION.fullmatch(cell)) else nan
 
 
 def is_numeral(cell: Cell) -> bool:

@@ -12,9 +12,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+from scipy import sparse
+
+from .._checks import entries
 from .._markets.base import Market
 from .._solution import Solution, report_of
-from .limits import SHEET_COLUMNS, SHEET_ROWS
+from .limits import MAX_CELLS, SHEET_COLUMNS, SHEET_ROWS
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".json")
 
@@ -42,9 +46,8 @@ def require_writable(path: str, inputs: Iterable[str], market: Market) -> None:
         raise ValueError(f"{path}: this is a folder; give a file name for the output")
     if suffix not in FORMATS:
         raise ValueError(f"{path}: the output's name must end in one of {', '.join(FORMATS)}")
-    if suffix == ".xlsx" and (
-        len(market.traders) >= SHEET_ROWS or len(market.goods) >= SHEET_COLUMNS
-    ):
+    m, n = len(market.traders), len(market.goods)
+    if suffix == ".xlsx" and (m >= SHEET_ROWS or n >= SHEET_COLUMNS or m * n > MAX_CELLS):
         raise ValueError(f"{path}: the allocation does not fit on a sheet; write .csv or .json")
     if os.path.exists(path):
         if any(os.path.samefile(path, os.path.expanduser(source)) for source in inputs):
@@ -90,7 +93,12 @@ def _draft(path: str) -> Iterator[tuple[BinaryIO, Path]]:
 
 def _write_json(solution: Solution, file: BinaryIO) -> None:
     goods = report_of(solution).goods
-    allocation = {str(trader): _by_name(goods, bundle) for trader, bundle in _bundles(solution)}
+    if _is_large(solution):
+        allocation: dict[str, Any] = {str(trader): {} for trader in report_of(solution).traders}
+        for trader, good, quantity, _ in _purchases(solution):
+            allocation[str(trader)][str(good)] = _finite(quantity)
+    else:
+        allocation = {str(trader): _by_name(goods, bundle) for trader, bundle in _bundles(solution)}
     record = as_record(solution) | {"allocation": allocation}
     file.write(json.dumps(record, indent=2, allow_nan=False).encode() + b"\n")
 
@@ -104,9 +112,18 @@ def _write_delimited(solution: Solution, file: BinaryIO, separator: str) -> None
     # Excel takes a file without the byte-order mark for the local code page.
     text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
     rows = csv.writer(text, delimiter=separator)
-    rows.writerow(["trader", *map(_inert, report_of(solution).goods)])
-    rows.writerow([_price_heading(solution), *solution.prices.tolist()])
-    rows.writerows([_inert(trader), *bundle] for trader, bundle in _bundles(solution))
+    goods, prices = report_of(solution).goods, solution.prices.tolist()
+    if _is_large(solution):
+        rows.writerow(["trader", "good", "quantity", _price_heading(solution)])
+        rows.writerows(
+            [_inert(who), _inert(what), *rest] for who, what, *rest in _purchases(solution)
+        )
+        unsold = np.flatnonzero(solution.allocation.sum(axis=0) == 0)
+        rows.writerows(["", _inert(goods[j]), 0, prices[j]] for j in unsold.tolist())
+    else:
+        rows.writerow(["trader", *map(_inert, goods)])
+        rows.writerow([_price_heading(solution), *prices])
+        rows.writerows([_inert(trader), *bundle] for trader, bundle in _bundles(solution))
     text.detach()
 
 
@@ -138,10 +155,22 @@ def _price_heading(solution: Solution) -> str:
     return "price" if solution.converged else "price (not converged)"
 
 
+def _is_large(solution: Solution) -> bool:
+    """Whether a wide table would be past the limit for reading one."""
+    return len(report_of(solution).traders) * solution.prices.size > MAX_CELLS
+
+
 def _bundles(solution: Solution) -> Iterator[tuple[Hashable, list[float]]]:
-    return zip(
-        report_of(solution).traders, (row.tolist() for row in solution.allocation), strict=True
-    )
+    table = solution.allocation
+    rows = table.toarray() if sparse.issparse(table) else table
+    return zip(report_of(solution).traders, (row.tolist() for row in rows), strict=True)
+
+
+def _purchases(solution: Solution) -> Iterator[tuple[Hashable, Hashable, float, float]]:
+    report, prices = report_of(solution), solution.prices.tolist()
+    for i, j, quantity in zip(*(x.tolist() for x in entries(solution.allocation)), strict=True):
+        if quantity:
+            yield report.traders[i], report.goods[j], quantity, prices[j]
 
 
 def _by_name(goods: Iterable[Hashable], values: list[float]) -> dict[str, float | None]:

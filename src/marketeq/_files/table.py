@@ -1,48 +1,78 @@
-"""Read a table with a row for each trader and a column for each good."""
+"""Read a table with a row for each trader and a column for each good, or the other way round."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Axis
+from .._checks import Array, Axis, Matrix
 from . import words
 from .grid import Grid
-from .header import find_body
-from .names import named_axis, without_totals
+from .names import LONG_OPTION, named_axis, without_totals
 from .words import quoted
 
 
 class Table(NamedTuple):
-    entries: Array
+    entries: Matrix
     traders: Axis
     goods: Axis
+    extras: dict[str, Array]  # the budgets, supply or sigma that stood in the table
+    layout: str
 
 
-def read_table(grid: Grid, decimal: str | None) -> Table:
-    body, headings = find_body(grid)
+def read_table(
+    body: Grid,
+    headings: list[str] | None,
+    decimal: str | None,
+    flipped: bool,
+    extras: dict[str, str],
+) -> Table:
     label, columns = _sort_columns(body, headings)
-    cells = body.take(columns=columns)
-    _require_whole_rows(cells, headings and [headings[j] for j in columns])
-    traders = named_axis("trader", body, None if label is None else body.names(j=label))
-    goods = named_axis("good", cells.transpose(), headings and [headings[j] for j in columns])
+    cells, headings = body.take(columns=columns), headings and [headings[j] for j in columns]
+    _require_whole_rows(cells, headings)
+    down, across = ("good", "trader") if flipped else ("trader", "good")
+    names = None if label is None else body.names(j=label)
+    traders = named_axis(down, body, names, may_be_long=True)
+    goods = named_axis(across, cells.transpose(), headings)
     if headings is None and traders.named:
-        grid.notes.append(f"found no header, so {body.row(0)} is read as {traders.label(0)}")
+        body.notes.append(f"found no header, so {body.row(0)} is read as {traders.label(0)}")
+    if flipped:
+        cells, traders, goods = cells.transpose(), goods, traders
 
     def owner(i: int, j: int) -> str:
         named = [axis.label(k) for axis, k in ((traders, i), (goods, j)) if axis.named]
         return f" ({', '.join(named)})" if named else ""
 
     entries = cells.entries(decimal, owner)
-    rows = without_totals(cells, entries, traders)
-    columns = without_totals(cells.transpose(), entries.T, goods)
-    _refuse_role(cells, traders, "supply")
-    _refuse_role(cells.transpose(), goods, "budgets")
-    cells = cells.take(rows, columns)
-    if empty := np.argwhere(cells.codes == 0).tolist():
-        others = f" and {len(empty) - 1:,} more are" if empty[1:] else " is"
-        grid.notes.append(f"{cells.cell(*empty[0])}{others} empty, and read as 0")
-    kept = np.array(rows), np.array(columns)
-    return Table(entries[np.ix_(*kept)], traders.subset(kept[0]), goods.subset(kept[1]))
+    places = {role: _find(x, traders if role == "supply" else goods) for role, x in extras.items()}
+    rows = np.delete(np.arange(len(entries)), [k for x, k in places.items() if x == "supply"])
+    cols = np.delete(np.arange(len(entries.T)), [k for x, k in places.items() if x != "supply"])
+    if not (rows.size and cols.size):
+        raise ValueError(
+            f"found no values beside the {' and '.join(extras)}; add them to the table"
+        )
+    part, inner = cells.take(rows, cols), entries[np.ix_(rows, cols)]
+    kept_rows = rows[without_totals(part, inner, traders.subset(rows))]
+    rows, cols = kept_rows, cols[without_totals(part.transpose(), inner.T, goods.subset(cols))]
+    traders, goods, part = traders.subset(rows), goods.subset(cols), cells.take(rows, cols)
+    _refuse_role(part, traders, "supply")
+    for role in "budgets", "sigma":
+        _refuse_role(part.transpose(), goods, role)
+    part.note_empty_cells()
+    found = {}
+    for role, k in places.items():
+        at = ([k], cols) if role == "supply" else (rows, [k])
+        if empty := np.argwhere((line := cells.take(*at)).codes == 0).tolist():
+            raise ValueError(f"{line.cell(*empty[0])} is empty; write a number there, even 0")
+        found[role] = entries[np.ix_(*at)].ravel()
+    layout = "transposed" if flipped else "wide"
+    return Table(entries[np.ix_(rows, cols)], traders, goods, found, layout)
+
+
+def _find(name: str, axis: Axis) -> int:
+    names = [str(each).casefold() for each in axis.names] if axis.named else []
+    if (wanted := words.as_name(name).casefold()) not in names:
+        raise ValueError(f"{name!r} is not among the names of the {axis.kind}s; write it there")
+    return names.index(wanted)
 
 
 def _sort_columns(body: Grid, headings: list[str] | None) -> tuple[int | None, list[int]]:
@@ -65,7 +95,7 @@ def _sort_columns(body: Grid, headings: list[str] | None) -> tuple[int | None, l
             raise ValueError(
                 f"{body.column(j)}, {quoted(heading)}, holds no numbers but text such as "
                 f"{quoted(body.name(i, j))} in {body.cell(i, j)}; write plain numbers, or head it "
-                "'trader' if it holds the names, or 'notes' to skip it"
+                f"'trader' if it holds the names, or 'notes' to skip it; {LONG_OPTION}"
             )
         else:
             goods.append(j)
@@ -92,7 +122,7 @@ def _holds_names(body: Grid, j: int, heading: str | None, is_first: bool, texts:
         raise ValueError(
             f"the numbers in {body.column(j)} could be names of traders or a good's entries; if "
             "names, make it the first column and head it 'trader', and if entries, "
-            f"{'rename it' if is_identifier else 'put a column of names before it'}"
+            f"{'rename it' if is_identifier else 'put a column of names before it'}; " + LONG_OPTION
         )
     if heading and len(names) > 2 and words.counts(names):
         body.notes.append(
@@ -121,13 +151,15 @@ def _require_whole_rows(cells: Grid, headings: list[str] | None) -> None:
             "give every row a cell for each good"
         )
     if not cells.separator and " " in cells.name(0, 0):
-        raise ValueError(f"{cells.row(0)} has spaces; separate cells by commas, semicolons or tabs")
+        raise ValueError(
+            f"{cells.row(0)} has spaces that may mark thousands; separate cells by commas"
+        )
 
 
 def _refuse_role(grid: Grid, axis: Axis, role: str) -> None:
     for i, name in enumerate(axis.names if axis.named else ()):
-        if words.ROLES[role].fullmatch(str(name)):
+        if words.NOT_ENTRIES[role].fullmatch(str(name)):
             raise ValueError(
-                f"{grid.row(i)}, {name!r}, would be read as a {axis.kind}; move it to a file or "
-                f"sheet of its own for the {role} (--{role}), or rename it"
+                f"{grid.row(i)}, {name!r}, would be read as a {axis.kind}; if it holds the "
+                f"{role}, pass its name (--{role}-in), and otherwise rename it"
             )

@@ -6,11 +6,13 @@ from numpy.typing import NDArray
 from .._checks import Array, Axis, align
 from . import words
 from .grid import DECIMAL_OPTION, Grid
-from .names import named_axis, to_match, without_totals
+from .names import among, named_axis, to_match, without_totals
 from .numbers import is_numeral
 
 
-def read_vector(grid: Grid, role: str, known: Axis, decimal: str | None) -> tuple[Array, Axis]:
+def read_vector(
+    grid: Grid, role: str, known: Axis, decimal: str | None, may_have_more: bool
+) -> tuple[Array, Axis]:
     """Return the numbers in the order of ``known``, and the names to keep.
 
     Whatever is skipped as a title or a footnote, every trader or good must be found once.
@@ -25,14 +27,16 @@ def read_vector(grid: Grid, role: str, known: Axis, decimal: str | None) -> tupl
     errors, earlier_notes = [], len(grid.notes)
     for form in forms:
         try:
-            return _read_column(form, role, known, decimal)
+            return _read_column(form, role, known, decimal, may_have_more)
         except ValueError as error:
             errors.append(error)
             del grid.notes[earlier_notes:]
     raise errors[0]
 
 
-def _read_column(grid: Grid, role: str, known: Axis, decimal: str | None) -> tuple[Array, Axis]:
+def _read_column(
+    grid: Grid, role: str, known: Axis, decimal: str | None, may_have_more: bool
+) -> tuple[Array, Axis]:
     keys = _keys(known)
     body, headings = _find_body(grid, keys)
     label = _names_column(body, keys, headings)
@@ -51,7 +55,12 @@ def _read_column(grid: Grid, role: str, known: Axis, decimal: str | None) -> tup
     if len(entries) > len(known.names):
         kept = np.array(without_totals(cells, entries, given))
         entries, given = entries[kept], given.subset(kept)
-    order, axis = align(to_match(given, known, grid.notes), known, "the file")
+    given = to_match(given, known, grid.notes)
+    if may_have_more and (listed := among(given, known, grid.notes)) is not None:
+        entries, given = entries[listed], given.subset(listed)
+    if may_have_more and not given.named:
+        raise ValueError(f"the values are a long table, so write each {known.kind}'s name here too")
+    order, axis = align(given, known, "the file")
     return entries[order, 0], axis
 
 

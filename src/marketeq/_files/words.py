@@ -21,13 +21,20 @@ _ID = (
 _WHO = """
     trader buyer name agent bidder consumer customer client person people participant player user
     student household member respondent voter who row label käufer kunde nom acheteur nombre nome
-    comprador cliente naam koper
+    comprador cliente naam koper reviewer rater worker employee applicant
 """
+_ANY_ROW = ("name", "row", "label", "nom", "nombre", "nome", "naam")  # these may head goods too
+_AS_KEY = r"s?(?:[ _]?(?:names?|id|code)| ?[/\\] ?\D*)?:?"
 _UNIT = r"(?: ?[(\[].*)?:?"
 
 # Each is matched against a whole name.
 IDENTIFIER = _any_of(_ID)
 NAMES_HEADING = _any_of(f"{_WHO} {_ID}", after=r"s?(?:[ _]?(?:names?|id)| ?[/\\] ?\D*)?:?")
+WHO = _any_of(" ".join(word for word in _WHO.split() if word not in _ANY_ROW), after=_AS_KEY)
+GOOD = _any_of("good item product commodity commodities resource object lot", after=_AS_KEY)
+VALUE = _any_of("value valuation rating bid score utility preference", after="s?" + _UNIT)
+TIME = re.compile(r"time|date|stamp|_at$", re.IGNORECASE)
+DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d")
 NOTES_HEADING = _any_of("note remark comment description bemerkung remarque", after="s?:?")
 TOTAL = _any_of(
     "totals? sum subtotal summe gesamt somme totale totaal suma итого 合計 合计 average mean",
@@ -39,6 +46,12 @@ ROLES = {
     "budgets": _any_of("budgets? incomes?", after=_UNIT),
     "supply": _any_of("supply supplies quantity quantities", after=_UNIT),
     "endowments": _any_of("endowments?"),
+}
+# Names of a row or a column that would be wrong to price, with the option that reads it.
+NOT_ENTRIES = {
+    "budgets": _any_of("budgets? incomes? entitlements? allowances? wealth", after=_UNIT),
+    "supply": _any_of("suppl(?:y|ies) (?:quant|capac)it(?:y|ies) stock available", after=_UNIT),
+    "sigma": _any_of("sigma σ elasticity", after=_UNIT),
 }
 MISSING = _any_of(
     r"n/?a n\.a\.? nan null none [+-]?inf(?:inity)? true false tbd [-–—?.*_]+ #[A-Z].* =.*"

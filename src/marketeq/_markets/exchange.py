@@ -33,7 +33,8 @@ class ExchangeMarket(Market):
         rows, traders = align(traders, known.traders, "endowments")
         columns, goods = align(goods, known.goods, "endowments")
         if not (isinstance(rows, slice) and isinstance(columns, slice)):
-            owned = np.ascontiguousarray(owned[rows][:, columns])
+            m, n = owned.shape
+            owned = submatrix(owned, np.arange(m)[rows], np.arange(n)[columns])
         with np.errstate(over="ignore"):
             supply = np.ones(owned.shape[0]) @ owned
         if supply.max() == np.inf:
