@@ -1,11 +1,14 @@
 import os
+import threading
 
+import dask
 import numpy as np
 import pytest
 from distributed import LocalCluster
 from pandas.testing import assert_frame_equal
 
 import marketeq as me
+from marketeq import _cluster
 from marketeq.generators import paper_market
 
 CELLS = [
@@ -19,6 +22,11 @@ KEYS = ["family", "sigma_top", "run"]
 def outcome(cells=CELLS, method=me.solve, runs=3, **options):
     table = me.sweep(paper_market, {"auto": method}, cells, runs, progress=False, **options)
     return table.drop(columns="seconds").set_index(KEYS).sort_index()
+
+
+def local_cluster(workers):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **options)
 
 
 @pytest.fixture(scope="module")
@@ -70,12 +78,43 @@ def test_a_cluster_gives_the_same_results_though_a_worker_dies(serial, tmp_path,
             os._exit(1)
         return marketeq.solve(market)
 
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(host="127.0.0.1", **options) as cluster:
+    with local_cluster(2) as cluster:
         monkeypatch.setenv("MARKETEQ_CLUSTER", cluster.scheduler_address)
         assert_frame_equal(outcome(method=solve_but_die_once), serial, check_exact=True)
     assert (tmp_path / "died").exists()
     assert str(os.getpid()) not in (tmp_path / "calls").read_text().split()
+
+
+def test_a_lone_worker_does_the_work_and_a_cell_that_keeps_killing_it_is_named():
+    def process(size):
+        import os
+
+        return os._exit(1) if size == 13 else {"process": os.getpid()}
+
+    def sweep(*sizes):
+        cells, address = [{"size": size} for size in sizes], cluster.scheduler_address
+        return me.sweep(lambda seed, size: size, {"asks": process}, cells, runs=1, cluster=address)
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        local_cluster(1) as cluster,
+    ):
+        assert os.getpid() not in set(sweep(1, 2)["process"])
+        with pytest.raises(RuntimeError, match=r"run 0 of the cell \{'size': 13\} killed each"):
+            sweep(1, 13, 2)
+
+
+def test_a_cluster_whose_workers_do_not_come_back_ends_the_sweep(monkeypatch):
+    def wait_for_the_end(_):
+        import time
+
+        time.sleep(30)
+
+    monkeypatch.setattr(_cluster, "_WITHOUT_WORKERS", 0.5)
+    with local_cluster(1) as cluster:
+        threading.Timer(3, cluster.scale, [0]).start()
+        with pytest.raises(RuntimeError, match="lost all its workers before run 0 of the cell"):
+            outcome(method=wait_for_the_end, cluster=cluster.scheduler_address)
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,14 @@ import contextlib
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import _compiled
 from ._checks import is_number
+from ._cluster import on_cluster
 from ._markets.base import Market, model_of
 from ._solution import Solution
 from ._threads import OneThread, controller
@@ -59,7 +61,8 @@ def sweep(
     parallel : bool
         Use every core, or as many as the variable ``MARKETEQ_WORKERS`` says.
     cluster : str, optional
-        A Dask scheduler's address; by default, the variable ``MARKETEQ_CLUSTER``.
+        A Dask scheduler's address; by default, the variable ``MARKETEQ_CLUSTER``. A run that keeps
+        killing its worker ends the sweep with a ``RuntimeError`` that names its cell.
     warm_up : bool
         Run each method once off the record in each process, so that no time includes an import.
     progress : bool
@@ -80,21 +83,23 @@ def sweep(
     >>> table.groupby("n")["converged"].sum().to_dict()
     {3: 2, 6: 2}
     """
-    import joblib
     import pandas as pd
     from tqdm import tqdm
 
-    listed = _checked(build, methods, cells, runs, seed)
     jobs = [
-        joblib.delayed(_run)(build, methods, cell, int(seed), run, warm_up)
-        for cell in listed
+        (
+            f"run {run} of the cell {cell}",
+            partial(_run, build, methods, cell, int(seed), run, warm_up),
+        )
+        for cell in _checked(build, methods, cells, runs, seed)
         for run in range(runs)
     ]
-    with _backend(cluster or os.environ.get("MARKETEQ_CLUSTER"), parallel):
-        results = joblib.Parallel(return_as="generator")(jobs)
-        if progress:
-            results = tqdm(results, total=len(jobs), leave=False, delay=1)
-        return pd.DataFrame([row for rows in results for row in rows])
+    if address := cluster or os.environ.get("MARKETEQ_CLUSTER"):
+        results = on_cluster(address, jobs)
+    else:
+        results = _on_this_machine([job for _, job in jobs], parallel)
+    shown = tqdm(results, total=len(jobs), leave=False, delay=1) if progress else results
+    return pd.DataFrame([row for rows in shown for row in rows])
 
 
 def _checked(build: Any, methods: Any, cells: Any, runs: Any, seed: Any) -> list[dict[str, Any]]:
@@ -115,21 +120,11 @@ def _checked(build: Any, methods: Any, cells: Any, runs: Any, seed: Any) -> list
     return [dict(cell) for cell in listed]
 
 
-@contextlib.contextmanager
-def _backend(cluster: str | None, parallel: bool) -> Iterator[None]:
+def _on_this_machine(jobs: Iterable[Callable[[], Any]], parallel: bool) -> Iterator[Any]:
     import joblib
 
-    if not cluster:
-        workers = int(os.environ.get("MARKETEQ_WORKERS", "-1")) if parallel else 1
-        with joblib.parallel_config(n_jobs=workers):
-            yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError('a cluster needs Dask: pip install ".[cluster]"') from None
-    with Client(cluster), joblib.parallel_config(backend="dask", n_jobs=-1):
-        yield
+    workers = int(os.environ.get("MARKETEQ_WORKERS", "-1")) if parallel else 1
+    return joblib.Parallel(workers, return_as="generator")(joblib.delayed(job)() for job in jobs)
 
 
 def _run(
