@@ -3,7 +3,7 @@ PROFILE ?= full
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: book test check-pages bench lab clean
+.PHONY: book test test-oldest check-pages bench lab clean
 
 book: $(READY)
 	$(BIN)/python tools/build_book.py --profile $(PROFILE)
@@ -13,6 +13,10 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto
+
+# The library alone, on the oldest versions that pyproject.toml allows.
+test-oldest: .venv-oldest/.installed
+	.venv-oldest/bin/pytest -q -n auto --library-only
 
 check-pages: $(READY)
 	$(BIN)/pytest -q -m pages tests/test_pages.py
@@ -31,4 +35,10 @@ $(READY): requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps -e .
+	touch $@
+
+.venv-oldest/.installed: pyproject.toml tools/oldest.py
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) tools/oldest.py > .venv-oldest/pins.txt
+	.venv-oldest/bin/python -m pip install --quiet -r .venv-oldest/pins.txt pytest pytest-xdist -e .
 	touch $@

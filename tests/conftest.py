@@ -2,6 +2,17 @@ import pytest
 
 from marketeq import _compiled
 
+OF_THE_BOOK = ["book", "test_bench.py", "test_build_book.py", "test_pages.py", "test_project.py"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--library-only", action="store_true", help="skip what needs the book's tools")
+
+
+def pytest_ignore_collect(collection_path, config):
+    is_the_books = collection_path.parent.name == "tests" and collection_path.name in OF_THE_BOOK
+    return (is_the_books and config.getoption("--library-only")) or None
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _compiled_from_the_start():

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 import marketeq as me
 
-PROBLEMS = json.loads((Path(__file__).parent / "data" / "problems.json").read_text())
+PROBLEMS = json.loads((Path(__file__).parent / "data" / "problems.json").read_text("utf-8"))
 
 
 def textbook(name):

@@ -1,4 +1,5 @@
 import subprocess
+import sys
 
 import nbformat
 import pytest
@@ -54,6 +55,40 @@ def test_a_misspelt_parameter_fails_the_build(root, capfd):
     with pytest.raises(SystemExit, match="failed"):
         Book(root, "full").run_chapters()
     assert "unknown parameter 'sise'; did you mean 'size'?" in capfd.readouterr().err
+
+
+def test_a_chapter_that_warns_fails_at_once_and_is_not_kept(root, capfd):
+    once = "not os.path.exists('warned') and open('warned', 'w') and warnings.warn('a slow scan')"
+    write_chapter(root, "a", f"import os, warnings\n{once}")
+    write_chapter(root, "b", "open('ran', 'w')")
+    with pytest.raises(SystemExit, match="failed"):
+        Book(root, "full").run_chapters()
+    assert "UserWarning: a slow scan" in capfd.readouterr().err
+    assert not (root / "_build" / "full" / "book" / "ran").exists()
+    Book(root, "full").run_chapters()
+    assert "a: running" in capfd.readouterr().out
+
+
+def test_a_profile_takes_numbers_with_an_exponent(root):
+    write_profile(root, "{a: {size: [1e-3, 2E5, '1e-3', e5]}}")
+    write_chapter(root, "a", "")
+    assert Book(root, "full").profile["chapters"]["a"]["size"] == [0.001, 2e5, "1e-3", "e5"]
+
+
+def test_papermills_own_yaml_gives_a_chapter_such_numbers_too(root):
+    body = "sizes = page.start(size=size) and [(x, type(x)) for x in size]"
+    check = "assert sizes == [(0.001, float), (100, int), ('a', str)], sizes"
+    write_chapter(root, "a", f"from marketeq_book.plots import page\n{body}\n{check}")
+    command = [
+        sys.executable,
+        "-m",
+        "papermill",
+        "a.ipynb",
+        "out.ipynb",
+        "-y",
+        "size: [1e-3, 1e2, a]",
+    ]
+    assert subprocess.run(command, cwd=root / "book", capture_output=True).returncode == 0
 
 
 def test_an_unknown_profile_is_refused(root):

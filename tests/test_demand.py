@@ -96,3 +96,10 @@ def test_a_thin_market_has_the_slopes_of_its_full_table(in_numpy):
     for method in "linearise", "balance":
         for ours, theirs in zip(getattr(thin, method)(y), getattr(full, method)(y), strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-12)
+
+
+@pytest.mark.parametrize("sigma", [1e9, 1e17, 1e300])
+def test_the_judge_keeps_its_digits_for_nearly_linear_utilities(sigma):
+    market = model_of(me.FisherMarket(me.CES([[1, 3], [2, 1]], sigma), [5, 7]))
+    excess = market.relative_excess(np.array([7.0, 4.0]) / 2, to_judge=True)
+    np.testing.assert_allclose(excess, [7 / 3.5 - 1, 5 / 2 - 1], rtol=1e-14)

@@ -11,6 +11,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import nbformat
+import oldest
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -20,8 +21,9 @@ import marketeq as me
 
 ROOT = Path(__file__).parent.parent
 LIBRARY = ROOT / "src" / "marketeq"
+INTEL_MAC = {"sys_platform": "darwin", "platform_machine": "x86_64"}
 LAYERS = [
-    "_checks _threads",
+    "_checks _threads _cluster",
     "_demand _report _mcp",
     "_compiled",
     "_utilities",
@@ -55,10 +57,19 @@ def test_conda_gets_the_pinned_versions_and_they_satisfy_the_project():
     for pin in map(Requirement, (ROOT / "requirements.txt").read_text().splitlines()):
         (exact,) = pin.specifier
         assert (exact.operator, pin.url) == ("==", None)
-        pins.setdefault(canonicalize_name(pin.name), []).append(exact.version)
+        pins.setdefault(canonicalize_name(pin.name), []).append((exact.version, pin.marker))
     for group in project["dependencies"], *project["optional-dependencies"].values():
         for wanted in map(Requirement, group):
-            assert all(map(wanted.specifier.contains, pins[canonicalize_name(wanted.name)]))
+            for version, marker in pins[canonicalize_name(wanted.name)]:
+                both = [each for each in (marker, wanted.marker) if each]
+                applies = all(each.evaluate(INTEL_MAC) for each in both) or not wanted.marker
+                assert version in wanted.specifier or not applies
+
+
+def test_every_dependency_has_an_oldest_version_to_test():
+    pins = list(map(Requirement, oldest.oldest()))
+    tested = {pin.name for pin in pins if [each.operator for each in pin.specifier] == ["=="]}
+    assert tested == {pin.name for pin in pins} > {"scipy", "clarabel"}
 
 
 def test_the_wheel_solves_a_market_without_the_checkout_or_the_books_tools(tmp_path):

@@ -15,7 +15,7 @@ import shutil
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,12 +31,24 @@ _ONE_CORE = {"MARKETEQ_WORKERS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class ChapterError(Exception):
-    """A cell failed."""
+    """A cell failed, or wrote to standard error."""
+
+
+class _Loader(yaml.SafeLoader):
+    """To PyYAML, 1e-3 is text, since it lacks a point."""
+
+
+def _number(loader: yaml.SafeLoader, node: Any) -> float:
+    return int(value) if (value := float(node.value)).is_integer() else value
+
+
+_Loader.add_constructor("!exponent", _number)
+_Loader.add_implicit_resolver("!exponent", re.compile(r"[-+]?[\d.]*\d\.?[eE][-+]?\d+$"), None)
 
 
 class Book:
     def __init__(self, root: Path, profile: str) -> None:
-        profiles = yaml.safe_load((root / "book" / "profiles.yml").read_text(encoding="utf-8"))
+        profiles = yaml.load((root / "book" / "profiles.yml").read_text("utf-8"), _Loader)
         if profile not in profiles:
             raise SystemExit(f"unknown profile {profile!r}; choose from {', '.join(profiles)}")
         self.root, self.profile = root, profiles[profile]
@@ -51,6 +63,10 @@ class Book:
 
     def run_chapters(self) -> None:
         (self.pages / "results").mkdir(parents=True, exist_ok=True)
+        # A slow first scan of the fonts would write a warning into whichever chapter came first.
+        subprocess.run(
+            [sys.executable, "-c", "import matplotlib.font_manager"], capture_output=True
+        )
         last = {name for stage in SUMMARIES for name in stage}
         stages = [[name for name in self.chapters if name not in last], *SUMMARIES]
         workers = min(self.profile["chapters_at_once"], os.cpu_count() or 1)
@@ -62,7 +78,16 @@ class Book:
             for stage in stages:
                 self._save_records(records)
                 names = [name for name in stage if name in self.chapters]
-                list(pool.map(partial(self._run, earlier=records), names))
+                # No more are handed out than can run, so that none starts after a failure.
+                running: set[Future[None]] = set()
+                for name in names:
+                    if len(running) == workers:
+                        done, running = wait(running, return_when=FIRST_COMPLETED)
+                        for each in done:
+                            each.result()
+                    running.add(pool.submit(self._run, name, records))
+                for each in running:
+                    each.result()
                 records = records + [self._record(name) for name in names]
         except ChapterError as error:
             print(error, file=sys.stderr)
@@ -181,6 +206,7 @@ def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> str:
             draft.name,
             parameters,
             progress_bar=False,
+            on_cell_executed=partial(_refuse_warnings, source.name),
             request_save_on_cell_execute=False,
         )
     except papermill.PapermillExecutionError as error:
@@ -195,6 +221,12 @@ def _execute(source: Path, draft: Path, parameters: dict[str, Any]) -> str:
             cell.metadata.mystnb = {"code_prompt_show": "Parameters of this build"}
     nbformat.write(notebook, draft)
     return ", ".join(f"{k}={v}" for k, v in (used | parameters).items() if v is not None)
+
+
+def _refuse_warnings(chapter: str, cell: Any, **_: Any) -> None:
+    """Sphinx would refuse them too, but only after every chapter had run and been kept."""
+    if text := "".join(output.text for output in cell.outputs if output.get("name") == "stderr"):
+        raise ChapterError(f"{chapter}: a cell wrote to standard error.\n{cell.source}\n\n{text}")
 
 
 def _report(line: str) -> None:

@@ -126,3 +126,14 @@ def test_bad_input_is_named(change, message):
 def test_an_unknown_safeguard_is_named(without):
     with pytest.raises(ValueError, match="choose from crash, watchdog"):
         solve_mcp(*problems.billups(), without=without)
+
+
+@pytest.mark.parametrize(
+    ("function", "outside", "inside"),
+    [(math.acos, 2, 0.5), (math.atanh, 1, 0.5), (math.acosh, 0, 2), (math.log1p, -1, 1)],
+)
+def test_every_domain_error_of_the_math_module_is_a_step_too_far(function, outside, inside):
+    def F(x):
+        return [function(outside if x[0] > 3 else inside) * 0 + x[0] ** 3 - 8]
+
+    assert solve_mcp(F, None, [0.1]).x == pytest.approx([2])

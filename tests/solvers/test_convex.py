@@ -237,3 +237,14 @@ def test_bad_forms_and_large_markets_are_refused():
     ones = np.ones((2, convex.MAX_SMOOTH_UNKNOWNS))
     with pytest.raises(ValueError, match="the smooth form takes at most"):
         solve(me.ExchangeMarket(me.CES(ones, 2), ones), form="smooth")
+
+
+@pytest.mark.parametrize("form", [None, "conic"])
+@pytest.mark.parametrize("sigma", [[1e17, 2], [1e300, 1], [1e17, 1e17], [1e-17, 2], [1e-300, 1]])
+def test_an_elasticity_at_the_edge_of_rounding_gets_an_answer_to_judge(sigma, form):
+    utility = me.CES([[1, 2], [2, 1]], sigma)
+    markets = [me.FisherMarket(utility, [1, 1]), me.ExchangeMarket(utility, [[1, 0], [0.2, 1]])]
+    for market in markets[: 1 + (min(sigma) >= 1)]:
+        solution = me.solve(market, "convex", form=form, time_limit=2)
+        assert solution.residual >= 0
+        assert (solution.prices > 0).all()

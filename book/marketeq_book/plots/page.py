@@ -5,6 +5,7 @@ import base64
 import difflib
 import html
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..experiments.cells import DEFAULTS, Settings
 from . import heatmaps, style
 
 _INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
+_EXPONENT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
 
 Downloads = dict[str, tuple[pd.DataFrame, str]]  # for the text of each link, runs and their name
 
@@ -29,8 +31,20 @@ def start(**parameters: Any) -> Settings:
     cells = [c for c in (shell.user_ns["In"] if shell else []) if c.startswith("# Parameters")]
     if cells:
         check_parameters(cells[-1], list(parameters))
+        parameters = {name: _with_numbers(value) for name, value in parameters.items()}
+        shell.user_ns.update(parameters)
     shared: Any = {name: parameters[name] for name in DEFAULTS if name in parameters}
     return DEFAULTS | shared | {"progress": not (cells and cells[-1].startswith(_INJECTED))}
+
+
+def _with_numbers(value: Any) -> Any:
+    """Papermill's YAML takes 1e-3 for text, and 1e5 may be meant as a count."""
+    if isinstance(value, list):
+        return [_with_numbers(each) for each in value]
+    if isinstance(value, str) and _EXPONENT.fullmatch(value):
+        value = float(value)
+        return int(value) if value.is_integer() else value
+    return value
 
 
 def check_parameters(cell: str, known: list[str]) -> None:

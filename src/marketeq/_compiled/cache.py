@@ -14,8 +14,9 @@ from llvmlite import binding
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Numba renews a cached function only when its own file changes, not when one that it calls does.
 # Cache files are named after their functions, so a digest of this package goes into the name.
+# So does Numba's version, or two environments on one clone would overwrite each other's files.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = zlib.crc32(b"".join(map(Path.read_bytes, _SOURCES)))
+_DIGEST = zlib.crc32(b"".join([numba.__version__.encode(), *map(Path.read_bytes, _SOURCES)]))
 # No folder can be written; the disk is full; a file was cut short.
 _CACHE_FAULTS = (RuntimeError, OSError, EOFError, pickle.UnpicklingError)
 _all_saved = True
@@ -71,5 +72,5 @@ def _marker() -> Path:
     """A file beside the cache, named after all that Numba's own test of the cache looks at."""
     folder = numba.njit(_marker, cache=True).stats.cache_path
     stamps = [source.stat().st_mtime for source in _SOURCES]
-    key = repr([_DIGEST, stamps, sys.version, numba.__version__, binding.get_host_cpu_name()])
+    key = repr([_DIGEST, stamps, sys.version, binding.get_host_cpu_name()])
     return Path(str(folder)) / f"filled-{zlib.crc32(key.encode()):x}"

@@ -17,6 +17,8 @@ from scipy import sparse, special
 from .._checks import Array, Indices, Matrix, entries
 from .tastes import LOG_ZERO, NEAR_ONE, Tastes, Wealth
 
+_STEEP = 100.0
+
 
 class Spending(NamedTuple):
     """Of a block of traders. The first three have an element for each good that each wants."""
@@ -75,6 +77,10 @@ class Block:
             log_spent = top.spread(log_spent) + (top.terms(log_costs) - top.spread(log_norm))
         # Leontief demand must not lose its digits to the logarithm of a zero price.
         log_bought = nests.spread(log_spent - log_power) + (nests.log_shares - nests.sigmas * logs)
+        if self.bottom.max() > _STEEP:  # nor a steep one to σ times the logarithm of any price
+            log_share = nests.terms(logs) - nests.spread(log_power)
+            exact = nests.spread(log_spent) + log_share - logs
+            log_bought = np.where(nests.sigmas > _STEEP, exact, log_bought)
         peak = np.full(log_prices.size, -1e300)
         np.maximum.at(peak, self.goods, log_bought)
         total = np.bincount(self.goods, np.exp(log_bought - peak[self.goods]), log_prices.size)

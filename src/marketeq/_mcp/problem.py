@@ -1,5 +1,6 @@
 """The problem as the algorithm sees it: without fixed variables, and safe to evaluate anywhere."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,8 +16,7 @@ from .merit import merit, natural_map
 
 Function = Callable[[Array], Any]
 
-# How the math module, in its various versions, reports the logarithm of zero and the like.
-_DOMAIN_ERRORS = ("math domain error", "expected a positive input", "expected a nonnegative input")
+_OUTSIDE = (-2.0, -math.inf)
 _DIFFERENCE_STEP = math.sqrt(np.finfo(float).eps)
 
 
@@ -133,7 +133,7 @@ def _call(function: Function, x: Array, name: str) -> Array | None:
     except (ArithmeticError, np.linalg.LinAlgError):
         return None
     except ValueError as error:
-        if any(words in str(error) for words in _DOMAIN_ERRORS):
+        if any(words in str(error) for words in _domain_errors()):
             return None
         raise
     array = np.asarray(value.toarray() if sparse.issparse(value) else value)
@@ -145,3 +145,17 @@ def _call(function: Function, x: Array, name: str) -> Array | None:
     except (TypeError, ValueError):
         pass
     raise ValueError(f"{name} returned {type(value).__name__}; return an array of real numbers")
+
+
+@functools.cache
+def _domain_errors() -> set[str]:
+    """How this version of the math module reports the logarithm of zero and the like."""
+    names = "sqrt log log2 log10 log1p acos asin acosh atanh sin gamma lgamma"
+    calls = [functools.partial(getattr(math, name), x) for name in names.split() for x in _OUTSIDE]
+    messages = set()
+    for call in *calls, functools.partial(math.pow, -1, 0.5), functools.partial(math.fmod, 1, 0):
+        try:
+            call()
+        except ValueError as error:
+            messages.add(str(error).split(", got")[0])
+    return messages

@@ -77,10 +77,16 @@ def summing(group: Indices, weights: Array, groups: int) -> sparse.csr_array:
 
 
 def _cone(term: cp.Expression, v: cp.Expression, t: cp.Expression, r: Array) -> cp.Constraint:
+    def power_cone(
+        x: cp.Expression, y: cp.Expression, z: cp.Expression, power: Array
+    ) -> cp.Constraint:
+        # With an extreme elasticity, rounding can leave a power of exactly 0 or 1.
+        return cp.PowCone3D(x, y, z, power.clip(1e-300, np.nextafter(1, 0)))
+
     if r[0] > 1:
-        return cp.PowCone3D(term, t, v, 1 / r)
+        return power_cone(term, t, v, 1 / r)
     if r[0] > 0:
-        return cp.PowCone3D(v, t, term, r)
+        return power_cone(v, t, term, r)
     if r[0] < 0:
-        return cp.PowCone3D(term, v, t, 1 / (1 - r))
+        return power_cone(term, v, t, 1 / (1 - r))
     return cp.ExpCone(term, t, v)
