@@ -71,6 +71,21 @@ def test_a_wide_table_of_small_whole_numbers_stays_wide(read, seed):
     assert read(frame.to_csv(index=bool(seed % 2))).values == values.tolist()
 
 
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("tea,cake,notes\n1,2,late\n1,3,\n2,2,\n", [[1, 2], [1, 3], [2, 2]]),
+        ("buyer,comment,value\nAnn,late,2\nBob,early,3\n", [[2], [3]]),
+        ("user_id,name,score\n7,Ann,2\n4,Bob,3\n", [[2], [3]]),
+        ("id,student,value\n7,Ann,2\n4,Bob,3\n", [[2], [3]]),
+        ("tea,name,cake\n1,Ann,2\n1,Bob,3\n", [[1, 2], [1, 3]]),
+        ("product,labour\n1.5,2\n1,3\n", [[1.5, 2], [1, 3]]),
+    ],
+)
+def test_wide_tables_with_some_signs_of_another_layout(read, text, values):
+    assert read(text).values == values
+
+
 def test_a_table_with_two_readings_needs_the_option(read):
     text = "x,y,z\n1,1,4\n1,2,3\n2,1,5\n2,3,1\n3,2,2\n3,3,1\n"
     with pytest.raises(ValueError, match=r"column A and column B could name .*--layout long"):
@@ -148,6 +163,15 @@ def test_a_corner_that_names_goods_shows_a_transposed_table(read, corner, goods)
     assert "a row for each good" in result.notes
     assert read(text, layout="transposed")[:4] == (*result[:3], "")
     assert read(text, layout="wide").goods[-2:] == ["Ann", "Bob"]
+
+
+def test_the_goods_of_a_transposed_table_may_come_last(read):
+    assert read("Ann,Bob,good\n4,5,tea\n3,0,jam\n")[:3] == NAMED
+    assert read("Ann,Bob,good\n4,5,tea\n4,0,jam\n").goods == ["tea", "jam"]
+
+
+def test_two_spellings_of_a_name_in_a_long_table_are_noted(read):
+    assert "'jam' and 'Jam' are read as two goods" in read(BIDS + "Bob,Jam,1\n").notes
 
 
 def test_a_transposed_table_names_its_own_rows_and_columns_in_errors(read):

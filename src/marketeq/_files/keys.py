@@ -33,9 +33,9 @@ class Candidates:
         if len(set(taken)) < len(taken):
             raise ValueError("two options name the same column; give each one of its own")
         used = [j for j in np.flatnonzero(body.codes.any(axis=0)).tolist() if j not in taken]
-        if len(used) + len(chosen) < 3:
+        free = [j for j in used if not self._holds_remarks(j)]
+        if len(free) + len(chosen) < 3:
             raise ValueError("a long table needs three columns: traders, goods and values")
-        free = list(used)
         for role, word in zip(Columns._fields, (words.WHO, words.GOOD, words.VALUE), strict=True):
             named = [j for j in free if word.fullmatch(headings[j])]
             named = [j for j in named if self._is_text[j] == (role != "value")] or named
@@ -65,16 +65,19 @@ class Candidates:
             return False
         of_trader, of_good, of_value = (self._headings[j] for j in self.columns)
         is_trader = bool(self._is_text[trader] or words.NAMES_HEADING.fullmatch(of_trader))
-        is_good = bool(words.GOOD.fullmatch(of_good) or words.IDENTIFIER.fullmatch(of_good))
+        is_id = len(of_good) > 3 and words.IDENTIFIER.fullmatch(
+            of_good
+        )  # of something, like movieId
+        is_good = bool(is_id or words.GOOD.fullmatch(of_good))
         is_value, is_text = bool(words.VALUE.fullmatch(of_value)), bool(self._is_text[good])
         if self._is_distinct(trader):  # so it could be wide, and only the headings can tell
             if is_trader and is_value + is_good + is_text > 1 and not self.unclear:
                 return True
             are_both = words.WHO.fullmatch(of_trader) and words.GOOD.fullmatch(of_good)
-            is_likely = (is_value and not is_text) or are_both
+            is_likely = (is_value and not is_text and trader < good) or are_both
             chance = _POSSIBLE / 2 if is_likely and not self._spare else 1.0
         elif not is_trader and is_text and (good < trader or self._is_distinct(good)):
-            chance = self._chance_of_such_pairs() if good < trader else _POSSIBLE / 2
+            chance = self._chance_of_such_pairs() if good < trader or is_good else _POSSIBLE / 2
         elif is_text or is_trader + is_good + is_value > 1 or (is_value and not self._spare):
             return True
         else:
@@ -108,12 +111,13 @@ class Candidates:
 
     def _has_a_name_for_each_row(self) -> bool:
         """Whether some column is headed like 'name', and none like 'user' repeats."""
-        if words.WHO.fullmatch(self._headings[self.columns.trader]):
+        trader = self.columns.trader
+        if words.WHO.fullmatch(self._headings[trader]) and not self._is_distinct(trader):
             return False
         return any(
             heading and words.heads_names(heading) and not words.IDENTIFIER.fullmatch(heading)
             for j, heading in enumerate(self._headings)
-            if j != self.columns.trader and self._is_text[j] and self._is_distinct(j)
+            if j != trader and self._is_text[j] and self._is_distinct(j)
         )
 
     def _find(self, name: str) -> int:
@@ -129,8 +133,10 @@ class Candidates:
         return self._body.with_point[self._body.codes[:, j]]
 
     def _is_whole(self, j: int) -> bool:
-        values = self._values(j)[self._body.codes[:, j] > 0]
-        return bool(np.isfinite(values).all() and (values == values.round()).all())
+        """Whether the column has numbers, and only whole ones."""
+        column = self._body.take(columns=[j])
+        values = self._values(j)[column.is_number[:, 0]]
+        return bool(values.size and (values == values.round()).all())
 
     def _is_in_order(self, j: int) -> bool:
         return bool((np.diff(self._values(j)) >= 0).all())
@@ -150,7 +156,12 @@ class Candidates:
     def _names_rows(self, j: int) -> bool:
         heading = self._headings[j]
         is_id = words.IDENTIFIER.fullmatch(heading) or (j == 0 and not heading)
-        return bool(words.NOTES_HEADING.fullmatch(heading) or (is_id and self._is_distinct(j)))
+        return bool(is_id and self._is_distinct(j))
+
+    def _holds_remarks(self, j: int) -> bool:
+        heading = self._headings[j]
+        is_unheaded = j > 0 and not heading and any(self._headings)
+        return bool(self._is_text[j] and (is_unheaded or words.NOTES_HEADING.fullmatch(heading)))
 
 
 def _ties(codes: Any) -> int:

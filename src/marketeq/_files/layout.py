@@ -85,16 +85,25 @@ def read_any(grid: Grid, layout: Layout, decimal: str | None) -> Table:
         return table
     body, headings = find_body(grid)
     flipped = layout.name == "transposed"
-    if headings and words.GOOD.fullmatch(headings[0]) and layout.name != "wide":
-        names_goods = body.is_text[:, 0].all() or words.are_whole_and_distinct(body.names(j=0))
-        if names_goods and not flipped:
+    if headings and layout.name != "wide" and (j := _column_of_goods(body, headings)) is not None:
+        if not flipped:
             grid.notes.append(
-                f"read with a row for each good, since {body.column(0)} is headed "
-                f"{quoted(headings[0])}; if its rows are traders, pass --layout wide"
+                f"read with a row for each good, since {body.column(j)} is headed "
+                f"{quoted(headings[j])}; if its rows are traders, pass --layout wide"
             )
-        if names_goods:
-            flipped, headings[0] = True, ""
+        flipped, headings[j] = True, "name"
     return read_table(body, headings, decimal, flipped, layout.extras)
+
+
+def _column_of_goods(body: Grid, headings: list[str]) -> int | None:
+    """One that is headed like 'good' and holds names, where no other holds traders' names."""
+    is_text = np.all(body.is_text, axis=0)
+    for j in (j for j, heading in enumerate(headings) if words.GOOD.fullmatch(heading)):
+        if j == 0 and (is_text[0] or words.are_whole_and_distinct(body.names(j=0))):
+            return None if any(map(words.WHO.fullmatch, headings)) else 0
+        if is_text[j] and is_text.sum() == 1:
+            return j
+    return None
 
 
 def _as_long(grid: Grid, layout: Layout, decimal: str | None) -> Table | None:

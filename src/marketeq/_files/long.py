@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array, Axis, Indices, from_entries
 from .grid import Grid
 from .table import Table
-from .words import as_name
+from .words import as_name, quoted
 
 
 class Columns(NamedTuple):
@@ -49,6 +49,11 @@ def _numbered(kind: str, body: Grid, j: int) -> tuple[Indices, Axis]:
         raise ValueError(f"{body.row(codes.argmin())} has no {kind}'s name; name it or delete it")
     of_row, cells = pd.factorize(codes)
     of_cell, names = pd.factorize(np.array([as_name(x) for x in body.contents[cells]], object))
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(name.casefold().removesuffix(".0"), name)) != name:
+            body.notes.append(f"{quoted(other)} and {quoted(name)} are read as two {kind}s")
+            break
     return of_cell[of_row], Axis(kind, tuple(names))
 
 

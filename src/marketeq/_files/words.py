@@ -33,7 +33,7 @@ NAMES_HEADING = _any_of(f"{_WHO} {_ID}", after=r"s?(?:[ _]?(?:names?|id)| ?[/\\]
 WHO = _any_of(" ".join(word for word in _WHO.split() if word not in _ANY_ROW), after=_AS_KEY)
 GOOD = _any_of("good item product commodity commodities resource object lot", after=_AS_KEY)
 VALUE = _any_of("value valuation rating bid score utility preference", after="s?" + _UNIT)
-TIME = re.compile(r"time|date|stamp|_at$", re.IGNORECASE)
+TIME = re.compile(r"(?<![a-z])(?:time|date)|stamp|_at$", re.IGNORECASE)
 DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d")
 NOTES_HEADING = _any_of("note remark comment description bemerkung remarque", after="s?:?")
 TOTAL = _any_of(
