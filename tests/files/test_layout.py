@@ -240,3 +240,5 @@ def test_other_files_may_list_what_a_long_table_has_no_row_for(read):
         read(BIDS, supply="jam,2\nfig,9\nte,3\n")
     with pytest.raises(ValueError, match="write each good's name"):
         read(BIDS, supply="3\n2\n")
+    with pytest.raises(ValueError, match="name the traders and goods here too"):
+        read(BIDS, endowments="1,0\n0,1\n")

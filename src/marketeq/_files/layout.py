@@ -66,6 +66,8 @@ def read_owned(grid: Grid, values: Table, layout: str, decimal: str | None) -> N
 
 def _with_names_of(values: Table, owned: Table, notes: list[str]) -> Named:
     """A long table need not list who owns nothing, nor what nobody wants."""
+    if values.layout == "long" and not (owned.traders.named and owned.goods.named):
+        raise ValueError("the values are a long table, so name the traders and goods here too")
     traders = to_match(owned.traders, values.traders, notes)
     goods, table = to_match(owned.goods, values.goods, notes), owned.entries
     if values.layout == "long" and (kept := among(goods, values.goods, notes)) is not None:
