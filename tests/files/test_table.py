@@ -75,6 +75,7 @@ def test_what_is_skipped_or_assumed_is_noted(read, text, note):
         ("seller,17,22\n1,1,2\n2,5,3", ["1", "2"], ["17", "22"]),
         ("season,23/24,24/25\n1/2,1,2\n1/3,5,3", ["1/2", "1/3"], ["23/24", "24/25"]),
         ("1 2\n5 3", [0, 1], [0, 1]),
+        ("who a b\nInn 1 2\n#2 5 3", ["Inn", "#2"], ["a", "b"]),
         (
             "# made today\n# by us\n#tea cake\n1.0e+00 2.0e+00\n5.0e+00 3.0e+00\n",
             [0, 1],

@@ -80,7 +80,7 @@ def _tidied(text: str) -> str:
     """Without the padding of aligned columns. NumPy writes a header as the last comment."""
     lines = [line.strip() for line in re.split(r"\r\n?|\n", text)]
     for k, (line, following) in enumerate(itertools.pairwise([*lines, ""])):
-        if line.startswith("#"):
+        if line.startswith("#") and not line[1:2].isdecimal():  # "#2" is a name
             names = line[1:].split()
             is_header = len(names) == len(following.split()) and not following.startswith("#")
             lines[k] = " ".join(names) if is_header and not any(map(_is_number, names)) else ""
