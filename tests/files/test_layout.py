@@ -232,6 +232,13 @@ def test_endowments_in_any_layout_go_with_values_in_any(read, values, owned):
     assert read(values, endowments=owned).market.endowments.tolist() == [[0, 0], [1, 2]]
 
 
+def test_with_the_layout_stated_a_name_like_stock_is_just_a_name(read):
+    result = read("who,alpha,sigma\nAnn,1,2\nStock,3,4\n", layout="wide")
+    assert result[:2] == (["Ann", "Stock"], ["alpha", "sigma"])
+    with pytest.raises(ValueError, match="--budgets-in"):
+        read("who,tea,budget\nAnn,1,2\n", layout="wide")
+
+
 def test_other_files_may_list_what_a_long_table_has_no_row_for(read):
     result = read(BIDS, supply="jam,2\nfig,9\ntea,3\n")
     assert result.market.supply.tolist() == [3, 2]

@@ -94,7 +94,7 @@ def read_any(grid: Grid, layout: Layout, decimal: str | None) -> Table:
                 f"{quoted(headings[j])}; if its rows are traders, pass --layout wide"
             )
         flipped, headings[j] = True, "name"
-    return read_table(body, headings, decimal, flipped, layout.extras)
+    return read_table(body, headings, decimal, flipped, layout.extras, layout.name != "auto")
 
 
 def _column_of_goods(body: Grid, headings: list[str]) -> int | None:

@@ -25,7 +25,9 @@ def read_table(
     decimal: str | None,
     flipped: bool,
     extras: dict[str, str],
+    is_stated: bool,
 ) -> Table:
+    """If the layout ``is_stated``, a name that only hints at budgets or supply is just a name."""
     label, columns = _sort_columns(body, headings)
     cells, headings = body.take(columns=columns), headings and [headings[j] for j in columns]
     _require_whole_rows(cells, headings)
@@ -54,9 +56,9 @@ def read_table(
     kept_rows = rows[without_totals(part, inner, traders.subset(rows))]
     rows, cols = kept_rows, cols[without_totals(part.transpose(), inner.T, goods.subset(cols))]
     traders, goods, part = traders.subset(rows), goods.subset(cols), cells.take(rows, cols)
-    _refuse_role(part, traders, "supply")
+    _refuse_role(part, traders, "supply", is_stated)
     for role in "budgets", "sigma":
-        _refuse_role(part.transpose(), goods, role)
+        _refuse_role(part.transpose(), goods, role, is_stated)
     part.note_empty_cells()
     found = {}
     for role, k in places.items():
@@ -156,10 +158,14 @@ def _require_whole_rows(cells: Grid, headings: list[str] | None) -> None:
         )
 
 
-def _refuse_role(grid: Grid, axis: Axis, role: str) -> None:
+def _refuse_role(grid: Grid, axis: Axis, role: str, is_stated: bool) -> None:
     for i, name in enumerate(axis.names if axis.named else ()):
-        if words.NOT_ENTRIES[role].fullmatch(str(name)):
+        if not words.NOT_ENTRIES[role].fullmatch(str(name)):
+            continue
+        is_plain = role in words.ROLES and words.ROLES[role].fullmatch(str(name))
+        if is_plain or not is_stated:
             raise ValueError(
                 f"{grid.row(i)}, {name!r}, would be read as a {axis.kind}; if it holds the "
-                f"{role}, pass its name (--{role}-in), and otherwise rename it"
+                f"{role}, pass its name (--{role}-in), and otherwise "
+                + ("rename it" if is_plain else "state the layout (--layout)")
             )
