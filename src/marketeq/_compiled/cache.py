@@ -11,11 +11,13 @@ from typing import Any
 import numba
 from llvmlite import binding
 
+from .._demand import tastes
+
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Numba renews a cached function only when its own file changes, not when one that it calls does.
 # Cache files are named after their functions, so a digest of this package goes into the name.
 # So does Numba's version, or two environments on one clone would overwrite each other's files.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(tastes.__file__)]  # for its constants
 _DIGEST = zlib.crc32(b"".join([numba.__version__.encode(), *map(Path.read_bytes, _SOURCES)]))
 # No folder can be written; the disk is full; a file was cut short.
 _CACHE_FAULTS = (RuntimeError, OSError, EOFError, pickle.UnpicklingError)
