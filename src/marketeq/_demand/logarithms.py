@@ -59,7 +59,7 @@ class Block:
             weights, markup = nests.log_total, nests.markup() * (top == 1) * (bottom == 1)
         else:
             weights, markup = np.where(bottom == 1, top * nests.log_total, 0.0), nests.markup()
-        return _Mean(self._owner, weights, self.top), np.nan_to_num(markup, posinf=0, neginf=0)
+        return _Mean(self._owner, weights, self.top), markup
 
     def log_unit_cost(self, log_prices: Array) -> Array:
         top, markup = self._top
@@ -136,7 +136,7 @@ class _Mean(_Groups):
         self.log_total, self._shares = self.shared(log_weights)
         self.log_shares = log_weights - self.spread(self.log_total)
         self.sigmas, self._order = self.spread(sigma), 1 - sigma
-        self._near = np.abs(self._order) <= NEAR_ONE
+        self._any_near_one = (np.abs(self._order) <= NEAR_ONE).any()
 
     def terms(self, logs: Array) -> Array:
         return self.log_shares + (1 - self.sigmas) * logs
@@ -148,7 +148,7 @@ class _Mean(_Groups):
     def index(self, logs: Array, log_power: Array | None = None) -> Array:
         """log P, which at σ = 1 is that of a geometric mean."""
         log_power = self.powered(logs)[0] if log_power is None else log_power
-        if not self._near.any():
+        if not self._any_near_one:
             return log_power / self._order
         exact = np.log1p(self.sum(self._shares * np.expm1((1 - self.sigmas) * logs)))
         log_power = np.where((np.abs(log_power) < 0.1) & np.isfinite(exact), exact, log_power)

@@ -22,7 +22,7 @@ def pick(market: Model, method: str) -> str:
 @functools.cache
 def load(name: str) -> tuple[Callable[..., Answer], tuple[str, ...]]:
     """A method and its options. Importing it late keeps cvxpy out of ``import marketeq``."""
-    run = importlib.import_module(f"..{name}", __package__).solve
+    run = _module(name).solve
     parameters = inspect.signature(run).parameters.values()
     return run, tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
 
@@ -58,7 +58,7 @@ def solve_parts(run: Callable[..., Answer], market: Model, start: Array, limits:
         whole.message = f"{found[0]} has no money, and would take the free {found[1]} without limit"
         # In a Fisher market, only Leontief utilities leave a wanted good free.
         is_leontief = not market.scale_is_free and market.demand.method == "leontief"
-        if is_leontief and _default_for(market).strands_a_buyer(market, whole.prices):
+        if is_leontief and _module("leontief").strands_a_buyer(market, whole.prices):
             whole.status = NO_EQUILIBRIUM
     return whole
 
@@ -71,7 +71,7 @@ def examine(market: Model, prices: Array) -> tuple[Array, str]:
     m, n = market.preferences.weights.shape
     if market.demand.smooth or not market.scale_is_free or m * n > MAX_PAIRS:
         return prices, ""
-    family = _default_for(market)
+    family = _module(market.demand.method)
     if (parts := market.parts()) is None:
         return family.examine(market, prices)
     ((traders, goods),), whole = parts, np.zeros(n)
@@ -79,8 +79,8 @@ def examine(market: Model, prices: Array) -> tuple[Array, str]:
     return whole, caveat
 
 
-def _default_for(market: Model) -> ModuleType:
-    return importlib.import_module(f"..{market.demand.method}", __package__)
+def _module(method: str) -> ModuleType:
+    return importlib.import_module(f"..{method}", __package__)
 
 
 def _placed(part: Matrix, traders: Indices, goods: Indices, market: Model) -> Matrix:
