@@ -37,7 +37,7 @@ def test_the_hard_cells_of_section_3_are_solved(top, bottom):
 def test_traders_near_autarky_with_elasticities_of_their_own(family, n):
     solutions = [me.solve(family(n, seed), max_iter=5000) for seed in range(8)]
     assert all(solution.converged for solution in solutions)
-    assert any(solution.details["scheme"] == "flow" for solution in solutions)
+    assert any(solution.details["scheme"] == "pseudo-transient" for solution in solutions)
 
 
 def test_continuation_reaches_an_equilibrium_around_which_the_flow_circles():
@@ -48,7 +48,7 @@ def test_continuation_reaches_an_equilibrium_around_which_the_flow_circles():
     assert not any(found.stable for found in me.find_equilibria(market))
     assert min(p.gap for p in flow.follow(model_of(market), np.zeros(6), np.ones(6))) > 1e-6
     solution = me.solve(market)
-    assert (solution.converged, solution.details["scheme"]) == (True, "continuation")
+    assert (solution.converged, solution.details["scheme"]) == (True, "homotopy")
 
 
 def test_the_flow_leaves_an_unstable_equilibrium_that_newton_steps_go_to():

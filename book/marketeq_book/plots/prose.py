@@ -81,7 +81,7 @@ def default_method(calibrated: pd.DataFrame, coefficient: pd.DataFrame, where: s
 def schemes(runs: pd.DataFrame) -> str:
     """Which of the default method's schemes finished."""
     solved = runs[(runs["method"] == "default") & runs["converged"]]
-    flow, curve = ((solved["scheme"] == name).sum() for name in ("flow", "continuation"))
+    flow, curve = ((solved["scheme"] == name).sum() for name in ("pseudo-transient", "homotopy"))
     return (
         f"Of the {len(solved)} markets that it solves, the flow finishes {flow} and continuation "
         f"{curve}. The others need no global search."

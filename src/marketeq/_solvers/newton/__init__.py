@@ -29,7 +29,7 @@ MAX_ITER = 50_000
 _LARGE = 3e6  # n²(m + n), the work of a dense step, from which matrix-free steps come first
 _HUGE = 1e10  # and from which they come second too
 _FLOWS, _CURVES = 100, 4  # the most starts
-_TURN = {"flow": 60, "continuation": 20}  # steps of about equal cost
+_TURN = {"pseudo-transient": 60, "homotopy": 20}  # steps of about equal cost
 _ROUNDING = 1e-11  # a residual that may be all rounding, where prices lie far apart
 _MARGIN = 1.05  # for rounding between log prices and the prices that are judged
 _LOG_RANGE = -math.log(np.finfo(float).tiny)
@@ -117,7 +117,7 @@ def _schemes(
         for noise in ((k > 0) * rng.normal(size=(2, n)) for k in range(_FLOWS))
     )
     curves = (curve(origin + (k > 0) * rng.normal(size=n), k) for k in range(_CURVES))
-    searches = {"flow": _in_range(flows, best), "continuation": _in_range(curves, best)}
+    searches = {"pseudo-transient": _in_range(flows, best), "homotopy": _in_range(curves, best)}
     while searches:
         for scheme, search in list(searches.items()):
             if (first := next(search, None)) is None:
