@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import marketeq as me
-from marketeq._files import limits, read_market
+from marketeq._files import loading, read_market
 
 VALUES = "who,tea,cake\nInn,1,3\nPub,1,1\n"
 
@@ -66,7 +66,7 @@ def test_paths_that_are_not_files(tmp_path):
 
 def test_size_limits(read, tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(limits.MAX_BYTES + 1)
+        file.truncate(loading.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 250 MB"):
         read_market(tmp_path / "huge.csv")
     with pytest.raises(ValueError, match="limit of 10,000,000 cells"):

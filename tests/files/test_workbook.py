@@ -7,7 +7,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from marketeq._files import limits
+from marketeq._files import grid, loading
 
 TABLE = [["who", "tea", "cake"], ["Inn", 1.125, 2], ["Pub", 5, 3]]
 EXPECTED = (["Inn", "Pub"], ["tea", "cake"], [[1.125, 2], [5, 3]], "")
@@ -166,10 +166,10 @@ def test_an_old_workbook(read):
 
 
 def test_the_limits_hold_for_what_is_unzipped(read, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(loading, "MAX_BYTES", 100_000)
     padded = rewritten(workbook(data=TABLE), lambda sheet: sheet + " " * 100_000)
     with pytest.raises(ValueError, match="unzipped, the workbook is past the limit"):
         read(padded)
-    monkeypatch.setattr(limits, "MAX_CELLS", 8)
+    monkeypatch.setattr(grid, "MAX_CELLS", 8)
     with pytest.raises(ValueError, match="limit of 8 cells"):
         read(workbook(data=TABLE))

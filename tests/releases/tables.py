@@ -36,7 +36,7 @@ class Table(NamedTuple):
 
 def known_words():
     """Every word in the reader's patterns, so that a word added to them is tried too."""
-    patterns = [*vars(words).values(), *words.ROLES.values(), *words.NOT_ENTRIES.values()]
+    patterns = [*vars(words).values(), *words.ROLE_NAMES.values(), *words.EXTRA_HINTS.values()]
     text = " ".join(each.pattern for each in patterns if isinstance(each, re.Pattern))
     found = set(re.findall(r"(?<![\\\w])[a-z]{3,}", text))
     return sorted(found | {f"{word}s" for word in found if not word.endswith("s")})
@@ -46,7 +46,13 @@ WORDS = known_words()
 # A word of any role is as likely as any other role's, however short its list.
 BY_ROLE = [
     [word for word in WORDS if pattern.fullmatch(word)]
-    for pattern in (words.WHO, words.STAFF, words.GOOD, words.VALUE, *words.NOT_ENTRIES.values())
+    for pattern in (
+        words.TRADER_HEADING,
+        words.STAFF_HEADING,
+        words.GOOD_HEADING,
+        words.VALUE_HEADING,
+        *words.EXTRA_HINTS.values(),
+    )
 ]
 
 

@@ -51,20 +51,21 @@ def is_read_rightly(table, answer):
 def could_mean_either(table):
     """The tables on which the releases differ, and for which the manual gives an upgrade step."""
     first, *others = table.text.partition("\n")[0].split(",")
-    if words.NAMES_OR_A_GOOD.fullmatch(first) and not first.endswith("s"):  # 'worker' over numbers
+    # A word like 'worker' over numbers.
+    if words.AMBIGUOUS_HEADING.fullmatch(first) and not first.endswith("s"):
         return table.goods[0] == 0 or table.traders[0] == 0
     if table.traders[0] == 0:  # without names, three columns of whole numbers may be long
         is_sorted = sorted(table.values, key=lambda row: row[0]) == table.values
-        return len(others) == 2 and (is_sorted or bool(words.VALUE.fullmatch(first)))
+        return len(others) == 2 and (is_sorted or bool(words.VALUE_HEADING.fullmatch(first)))
     headed_as_long = (  # as under user, item and rating, perhaps after a column of references
         len(others) == 2 or (len(others) == 3 and not words.heads_names(first))
-    ) and any(map(words.VALUE.fullmatch, others))
-    return headed_as_long and any(words.GOOD.fullmatch(x) and x[-1] != "s" for x in others)
+    ) and any(map(words.VALUE_HEADING.fullmatch, others))
+    return headed_as_long and any(words.GOOD_HEADING.fullmatch(x) and x[-1] != "s" for x in others)
 
 
 def has_budgets_for_a_good(table):
     """The second release priced these in a long table, which was wrong."""
-    return any(words.ROLES["budgets"].fullmatch(str(good)) for good in table.goods)
+    return any(words.ROLE_NAMES["budgets"].fullmatch(str(good)) for good in table.goods)
 
 
 def test_a_table_that_a_release_read_rightly_gives_the_same_market(ask_release, tmp_path):

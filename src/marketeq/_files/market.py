@@ -1,6 +1,5 @@
-"""Build a market from its files."""
+"""Build a market from the files of its values, budgets, supply or endowments."""
 
-import math
 import os
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,19 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, Axis, Named, is_number
+from .._checks import Named, is_number
 from .._markets.exchange import ExchangeMarket
 from .._markets.fisher import FisherMarket
-from .._utilities.base import Utility
 from .._utilities.ces import CES
 from .._utilities.leontief import Leontief
 from .._utilities.linear import Linear
-from .fractions import has_fractions, with_fractions
-from .grid import Grid, Result, first_reading
-from .guards import Table
-from .layout import Layout, checked_layout, read_any, read_owned
-from .load import load
-from .vector import read_vector
+from .grid import Grid, Result, first_reading, with_fractions
+from .layout import Layout, checked_layout, read_endowments, read_table
+from .loading import load
+from .tables import Table, read_vector
 
 FileName = str | os.PathLike[str]
 
@@ -103,9 +99,10 @@ def read_market(
     (('Inn', 'Pub'), ('tea', 'cake'))
     """
     reader = Reader(encoding, decimal, sheet)
-    columns, extras = (trader_column, good_column, value_column), (budgets_in, supply_in, sigma_in)
-    chosen = checked_layout(layout, columns, extras)
-    market = reader.market(values, sigma, budgets, supply, endowments, shares, chosen)
+    chosen_layout = checked_layout(
+        layout, (trader_column, good_column, value_column), (budgets_in, supply_in, sigma_in)
+    )
+    market = reader.market(values, sigma, budgets, supply, endowments, shares, chosen_layout)
     for note in reader.notes:
         warnings.warn(note, stacklevel=2)
     return market
@@ -113,7 +110,7 @@ def read_market(
 
 @dataclass
 class Reader:
-    """Reads files with the same options, and keeps the notes on them."""
+    """A reader of files that share their options. It keeps the notes on all of them."""
 
     encoding: str | None
     decimal: str | None
@@ -140,85 +137,91 @@ class Reader:
         shares: bool,
         layout: Layout,
     ) -> FisherMarket | ExchangeMarket:
-        files = {"sigma": sigma, "budgets": budgets, "supply": supply}
-        _check_together(files, endowments, shares, layout)
-        with self._named(values, "values"):
-            table = self._read(values, "values", lambda grid: read_any(grid, layout, self.decimal))
+        """Build the market from arguments like those of ``read_market``.
+
+        A Fisher market is built again after each file, so that an error names the file at fault.
+        """
+        vector_files = {
+            role: file
+            for role, file in (("budgets", budgets), ("supply", supply))
+            if file is not None
+        }
+        _check_options(sigma, set(vector_files), endowments is not None, shares, layout)
+        with _naming_file(values, "values"):
+            table = self._read(values, "values", partial(read_table, layout=layout))
             utility = _utility(table, table.extras.get("sigma", sigma), shares)
-            money = table.extras.get("budgets", np.ones(len(table.traders.names)))
-            stock = table.extras.get("supply")
-            if endowments is None and (table.extras or (budgets is None and supply is None)):
-                market = FisherMarket(utility, money, stock)
+            vectors: dict[str, Any] = {
+                "budgets": table.extras.get("budgets", np.ones(len(table.traders.names))),
+                "supply": table.extras.get("supply"),
+            }
+            if endowments is None and (table.extras or not vector_files):
+                market = FisherMarket(utility, **vectors)
         if endowments is not None:
-            with self._named(endowments, "endowments"):
-                read = partial(read_owned, values=table, layout=layout.name, decimal=self.decimal)
+            with _naming_file(endowments, "endowments"):
+                read = partial(read_endowments, values=table, layout_name=layout.name)
                 return ExchangeMarket(utility, self._read(endowments, "endowments", read))
-        if budgets is not None:
-            with self._named(budgets, "budgets"):
-                money = self._series(budgets, "budgets", table.traders, table)
-                market = FisherMarket(utility, money, stock)
-        if supply is not None:
-            with self._named(supply, "supply"):
-                stock = self._series(supply, "supply", table.goods, table)
-                market = FisherMarket(utility, money, stock)
+        for role, file in vector_files.items():
+            with _naming_file(file, role):
+                vectors[role] = self._read(
+                    file, role, partial(read_vector, role=role, values=table)
+                )
+                market = FisherMarket(utility, **vectors)
         return market
 
-    def _series(self, file: FileName, role: str, known: Axis, values: Table) -> Any:
-        import pandas as pd
+    def _read(self, file: FileName, role: str, read: Callable[..., Result]) -> Result:
+        """Load a file, and return ``read(grid, decimal=...)``.
 
-        def read(grid: Grid) -> tuple[Array, Axis]:
-            return read_vector(grid, role, known, self.decimal, values.layout == "long")
+        Cells like 3/5 are read as fractions, or if that fails, as text.
+        """
 
-        entries, axis = self._read(file, role, read)
-        return pd.Series(entries, axis.names)
+        def read_and_keep_notes(grid: Grid) -> Result:
+            result = read(grid.require_numbers(), decimal=self.decimal)
+            self.notes += [f"{os.fspath(file)}: {note}" for note in grid.notes]
+            return result
 
-    def _read(self, file: FileName, role: str, read: Callable[[Grid], Result]) -> Result:
-        """Load a file and ``read`` it. Cells like 3/5 are fractions, or if that fails, text."""
-        path, notes = os.fspath(file), list[str]()
         sheet = self.sheet if role == "values" else None
-        grid = load(os.path.expanduser(path), role, self.encoding, sheet, notes)
-        readings = [lambda: read(grid.require_numbers())]
-        if has_fractions(grid):
-            readings.insert(0, lambda: read(with_fractions(grid)))
-        result = first_reading(notes, *readings)
-        self.notes += [f"{path}: {note}" for note in notes]
-        return result
-
-    @staticmethod
-    @contextmanager
-    def _named(file: FileName, role: str) -> Iterator[None]:
-        """Put a file's name before the errors that arise meanwhile."""
-        if not isinstance(file, str | os.PathLike):
-            raise ValueError(
-                f"{role} must be a file's path, not {type(file).__name__}; "
-                "pass data in memory to FisherMarket or ExchangeMarket"
-            )
-        try:
-            yield
-        except ValueError as error:
-            raise ValueError(f"{os.fspath(file)}: {error}") from None
+        plain = load(os.path.expanduser(file), role, self.encoding, sheet)
+        grids = [grid for grid in (with_fractions(plain), plain) if grid is not None]
+        return first_reading(plain.notes, *(partial(read_and_keep_notes, grid) for grid in grids))
 
 
-def _check_together(files: dict[str, Any], endowments: Any, shares: bool, layout: Layout) -> None:
-    sigma = files["sigma"]
+@contextmanager
+def _naming_file(file: FileName, role: str) -> Iterator[None]:
+    """Put a file's name before the errors that arise meanwhile."""
+    if not isinstance(file, str | os.PathLike):
+        raise ValueError(
+            f"{role} must be a file's path, not {type(file).__name__}; "
+            "pass data in memory to FisherMarket or ExchangeMarket"
+        )
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(file)}: {error}") from None
+
+
+def _check_options(
+    sigma: Any, vector_roles: set[str], is_exchange: bool, shares: bool, layout: Layout
+) -> None:
+    """Refuse options that conflict. ``vector_roles`` says which of budgets and supply are files."""
     if sigma is not None and not (is_number(sigma) and sigma >= 0):
         raise ValueError(
             f"sigma must be a positive number, 0 (Leontief) or inf (linear), not {sigma!r}"
         )
-    given = {role for role, source in files.items() if source is not None}
+    given = vector_roles if sigma is None else vector_roles | {"sigma"}
     if twice := given & layout.extras.keys():
         raise ValueError(f"both --{min(twice)} and --{min(twice)}-in are given; drop one of them")
-    if shares and sigma in (None, math.inf) and "sigma" not in layout.extras:
+    if shares and sigma in (None, np.inf) and "sigma" not in layout.extras:
         raise ValueError("shares are a form of CES utilities; give a finite sigma too")
-    if endowments is not None and (given | layout.extras.keys()) - {"sigma"}:
+    if is_exchange and (vector_roles or layout.extras.keys() & {"budgets", "supply"}):
         raise ValueError(
             "endowments make an exchange market, in which they set incomes and supply; "
             "drop either them, or budgets and supply"
         )
 
 
-def _utility(table: Table, sigma: Any, shares: bool) -> Utility:
+def _utility(table: Table, sigma: Any, shares: bool) -> CES | Leontief | Linear:
+    """Build the utilities. ``sigma`` is None, a number, or an array with one for each trader."""
     weights = Named(table.entries, table.traders, table.goods)
-    if sigma is None or (is_number(sigma) and sigma in (0, math.inf)):
+    if sigma is None or (is_number(sigma) and sigma in (0, np.inf)):
         return Leontief(weights) if sigma == 0 else Linear(weights)
-    return (CES.from_shares if shares else CES)(weights, sigma)
+    return CES.from_shares(weights, sigma) if shares else CES(weights, sigma)

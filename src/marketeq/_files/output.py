@@ -18,7 +18,7 @@ from scipy import sparse
 from .._checks import entries
 from .._markets.base import Market
 from .._solution import Solution, report_of
-from .limits import MAX_CELLS, SHEET_COLUMNS, SHEET_ROWS
+from .grid import MAX_CELLS, SHEET_COLUMNS, SHEET_ROWS
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".json")
 
