@@ -5,7 +5,6 @@ import io
 import json
 import math
 import os
-import secrets
 import shutil
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
@@ -13,9 +12,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from scipy import sparse
 
-from .._checks import entries
+from .._checks import dense, entries
 from .._markets.base import Market
 from .._solution import Solution, report_of
 from .grid import MAX_CELLS, SHEET_COLUMNS, SHEET_ROWS
@@ -24,12 +22,12 @@ FORMATS = (".csv", ".tsv", ".xlsx", ".json")
 
 
 def as_record(solution: Solution) -> dict[str, Any]:
-    """The solution without its allocation, for JSON, which has no infinity or NaN."""
+    """Return the solution without its allocation, for JSON, which has no infinity or NaN."""
     report = report_of(solution)
     return {
         "prices": _by_name(report.goods, solution.prices.tolist()),
         "converged": solution.converged,
-        "residual": _finite(solution.residual),
+        "residual": _finite_or_none(solution.residual),
         "status": solution.status,
         "message": solution.message,
         "method": solution.method,
@@ -54,11 +52,12 @@ def require_writable(path: str, inputs: Iterable[str], market: Market) -> None:
             raise ValueError(f"{path}: the output would replace an input; give it another name")
         if not (os.path.isfile(path) and os.access(path, os.W_OK)):
             raise ValueError(f"{path}: cannot be written: it is read-only or not a regular file")
-    with _draft(path):
+    with _draft(path):  # creating a file is the only sure test of its folder
         pass
 
 
 def write(solution: Solution, path: str) -> None:
+    """Write the format that the suffix names, and replace any existing file in one step."""
     suffix = Path(path).suffix.lower()
     with _draft(path) as (file, target):
         if suffix == ".xlsx":
@@ -77,10 +76,13 @@ def write(solution: Solution, path: str) -> None:
 
 @contextmanager
 def _draft(path: str) -> Iterator[tuple[BinaryIO, Path]]:
-    """A new file beside the one that ``path`` leads to, removed unless it has been renamed."""
+    """Yield a new open file, and the target beside it that ``path`` leads to.
+
+    The new file is removed afterwards, unless it has been renamed.
+    """
     target = Path(os.path.realpath(path))
     # Not from tempfile, whose files only their owner may read.
-    draft = target.with_name(f".marketeq-{secrets.token_hex(8)}.tmp")
+    draft = target.with_name(f".marketeq-{os.urandom(8).hex()}.tmp")
     try:
         with open(draft, "xb") as file:
             yield file, target
@@ -91,64 +93,73 @@ def _draft(path: str) -> Iterator[tuple[BinaryIO, Path]]:
             draft.unlink()
 
 
+# The formats
+
+
 def _write_json(solution: Solution, file: BinaryIO) -> None:
-    goods = report_of(solution).goods
+    report = report_of(solution)
     if _is_large(solution):
-        allocation: dict[str, Any] = {str(trader): {} for trader in report_of(solution).traders}
+        allocation: dict[str, Any] = {str(trader): {} for trader in report.traders}
         for trader, good, quantity, _ in _purchases(solution):
-            allocation[str(trader)][str(good)] = _finite(quantity)
+            allocation[str(trader)][str(good)] = _finite_or_none(quantity)
     else:
-        allocation = {str(trader): _by_name(goods, bundle) for trader, bundle in _bundles(solution)}
+        allocation = {
+            str(trader): _by_name(report.goods, bundle) for trader, bundle in _bundles(solution)
+        }
     record = as_record(solution) | {"allocation": allocation}
     file.write(json.dumps(record, indent=2, allow_nan=False).encode() + b"\n")
-
-
-def _inert(name: Hashable) -> str:
-    """Spreadsheet programs run a cell that starts like a formula, even in quotes."""
-    return f"'{name}" if str(name).startswith(("=", "+", "-", "@")) else str(name)
 
 
 def _write_delimited(solution: Solution, file: BinaryIO, separator: str) -> None:
     # Excel takes a file without the byte-order mark for the local code page.
     text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
-    rows = csv.writer(text, delimiter=separator)
-    goods, prices = report_of(solution).goods, solution.prices.tolist()
+    writer = csv.writer(text, delimiter=separator)
+    goods = report_of(solution).goods
+    prices = solution.prices.tolist()
     if _is_large(solution):
-        rows.writerow(["trader", "good", "quantity", _price_heading(solution)])
-        rows.writerows(
-            [_inert(who), _inert(what), *rest] for who, what, *rest in _purchases(solution)
+        writer.writerow(["trader", "good", "quantity", _price_heading(solution)])
+        writer.writerows(
+            [_escaped(trader), _escaped(good), quantity, price]
+            for trader, good, quantity, price in _purchases(solution)
         )
         unsold = np.flatnonzero(solution.allocation.sum(axis=0) == 0)
-        rows.writerows(["", _inert(goods[j]), 0, prices[j]] for j in unsold.tolist())
+        writer.writerows(["", _escaped(goods[j]), 0, prices[j]] for j in unsold.tolist())
     else:
-        rows.writerow(["trader", *map(_inert, goods)])
-        rows.writerow([_price_heading(solution), *prices])
-        rows.writerows([_inert(trader), *bundle] for trader, bundle in _bundles(solution))
+        writer.writerow(["trader", *map(_escaped, goods)])
+        writer.writerow([_price_heading(solution), *prices])
+        writer.writerows([_escaped(trader), *bundle] for trader, bundle in _bundles(solution))
     text.detach()
 
 
 def _write_workbook(solution: Solution, file: BinaryIO) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
+    import openpyxl
 
-    book = Workbook(write_only=True)
+    book = openpyxl.Workbook(write_only=True)
     prices, allocation, summary = map(book.create_sheet, ("prices", "allocation", "summary"))
 
-    def text(name: Hashable) -> Any:
-        cell = WriteOnlyCell(prices, str(name))
+    def text_cell(name: Hashable) -> Any:
+        cell = openpyxl.cell.WriteOnlyCell(prices, str(name))
         cell.data_type = "s"  # openpyxl takes =1+1 for a formula and #N/A for an error
         return cell
 
     record = as_record(solution)
     prices.append(["good", _price_heading(solution)])
     for good, price in record.pop("prices").items():
-        prices.append([text(good), price])
-    allocation.append(["trader", *map(text, report_of(solution).goods)])
+        prices.append([text_cell(good), price])
+    allocation.append(["trader", *map(text_cell, report_of(solution).goods)])
     for trader, bundle in _bundles(solution):
-        allocation.append([text(trader), *bundle])
+        allocation.append([text_cell(trader), *bundle])
     for item in record.items():
         summary.append(item)
     book.save(file)
+
+
+# The contents of cells
+
+
+def _escaped(name: Hashable) -> str:
+    """Keep spreadsheet programs from running a name as a formula, as they do even in quotes."""
+    return f"'{name}" if str(name).startswith(("=", "+", "-", "@")) else str(name)
 
 
 def _price_heading(solution: Solution) -> str:
@@ -156,26 +167,29 @@ def _price_heading(solution: Solution) -> str:
 
 
 def _is_large(solution: Solution) -> bool:
-    """Whether a wide table would be past the limit for reading one."""
+    """Say whether a wide table would be past the limit for reading one."""
     return len(report_of(solution).traders) * solution.prices.size > MAX_CELLS
 
 
 def _bundles(solution: Solution) -> Iterator[tuple[Hashable, list[float]]]:
-    table = solution.allocation
-    rows = table.toarray() if sparse.issparse(table) else table
-    return zip(report_of(solution).traders, (row.tolist() for row in rows), strict=True)
+    """Yield each trader with the quantity of every good."""
+    bundles = (row.tolist() for row in dense(solution.allocation))
+    return zip(report_of(solution).traders, bundles, strict=True)
 
 
 def _purchases(solution: Solution) -> Iterator[tuple[Hashable, Hashable, float, float]]:
-    report, prices = report_of(solution), solution.prices.tolist()
-    for i, j, quantity in zip(*(x.tolist() for x in entries(solution.allocation)), strict=True):
+    """Yield the trader, good, quantity and price of each purchase that is not zero."""
+    report = report_of(solution)
+    prices = solution.prices.tolist()
+    rows, columns, quantities = entries(solution.allocation)
+    for i, j, quantity in zip(rows.tolist(), columns.tolist(), quantities.tolist(), strict=True):
         if quantity:
             yield report.traders[i], report.goods[j], quantity, prices[j]
 
 
 def _by_name(goods: Iterable[Hashable], values: list[float]) -> dict[str, float | None]:
-    return {str(good): _finite(value) for good, value in zip(goods, values, strict=True)}
+    return {str(good): _finite_or_none(value) for good, value in zip(goods, values, strict=True)}
 
 
-def _finite(value: float) -> float | None:
+def _finite_or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
