@@ -22,7 +22,7 @@ def _one_formula_from_the_start():
 
     It is the compiled one, unless MARKETEQ_COMPILE=never asks for the NumPy that users start in.
     """
-    _compiled.consider(needed=True)
+    _compiled.load_if_worthwhile(needed=True)
 
 
 @pytest.fixture(scope="session", autouse=True)

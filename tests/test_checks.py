@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import marketeq as me
-from marketeq._utilities.base import preferences_of
+from marketeq._paper.preferences import preferences_of
 
 TRADERS, GOODS = ["Inn", "Pub"], ["tea", "cake", "jam"]
 WEIGHTS = [[1.0, 2, 3], [4, 0, 6]]

@@ -28,7 +28,7 @@ def new_process(in_numpy, monkeypatch):
 
     def after(seconds, cached):
         monkeypatch.delenv("MARKETEQ_COMPILE")
-        monkeypatch.setattr(_compiled, "_missed", seconds)
+        monkeypatch.setattr(_compiled, "_total_delay", seconds)
         monkeypatch.setattr(_compiled, "_is_cached", cached)
 
     return after
@@ -76,14 +76,14 @@ def test_the_change_waits_for_work_that_repays_it(
 ):
     new_process(seconds, cached)
     monkeypatch.setattr(sys, "stderr", Terminal())
-    _compiled.consider(left)
+    _compiled.load_if_worthwhile(left)
     assert (_compiled.loops is not None) == changes_over
     assert ("compiling" in sys.stderr.getvalue()) == announced
 
 
 def test_compiling_is_silent_off_a_terminal(new_process, capsys):
     new_process(60, False)
-    _compiled.consider()
+    _compiled.load_if_worthwhile()
     assert _compiled.loops is not None
     assert capsys.readouterr().err == ""
 
@@ -92,7 +92,7 @@ def test_a_solve_does_not_compile_its_time_limit_away(new_process):
     new_process(0, False)
 
     def long_run(iteration, prices):
-        _compiled._missed = 60
+        _compiled._total_delay = 60
 
     market = paper_market("uniform", 4, 2, 0.5, 0)
     me.solve(market, "tatonnement", max_iter=5, time_limit=10, callback=long_run)
@@ -103,12 +103,12 @@ def test_a_solve_does_not_compile_its_time_limit_away(new_process):
 
 def test_a_long_run_changes_over_midway_and_takes_the_same_steps(new_process, monkeypatch):
     new_process(0, True)
-    monkeypatch.setattr(_compiled, "_BEFORE_LOADING", 1e6)
+    monkeypatch.setattr(_compiled, "_DELAY_TO_LOAD", 1e6)
     market, visits = paper_market("concentrated", 6, 1.3, 1.3, 0), []
 
     def watch(iteration, prices):
         visits.append((iteration, _compiled.loops is not None))
-        _compiled._missed += 1e7 * (iteration == 20)
+        _compiled._total_delay += 1e7 * (iteration == 20)
 
     mixed = me.solve(market, "tatonnement", step=0.1, callback=watch)
     compiled = me.solve(market, "tatonnement", step=0.1)
@@ -138,7 +138,7 @@ def test_a_sweep_compiles_first_so_that_its_workers_agree(new_process):
 
 def test_a_market_goes_to_a_process_that_has_not_compiled(request):
     stored = pickle.dumps(paper_market("uniform", 4, 2, 0.5, 0))
-    assert b"_compiled" not in stored
+    assert b"marketeq._compiled" not in stored
     request.getfixturevalue("in_numpy")
     assert me.solve(pickle.loads(stored)).converged
 
@@ -169,7 +169,7 @@ def test_a_function_compiles_whatever_becomes_of_the_cache(fault, tmp_path, monk
     elif fault == "damaged file":
         monkeypatch.setattr(caching.IndexDataCacheFile, "_load_index", fail(EOFError()))
     assert not cache.is_filled()
-    assert cache.entry(numba.float64)(twice)(2.0) == 4
+    assert cache.called_from_python(numba.float64)(twice)(2.0) == 4
     cache.mark_filled()
     assert cache.is_filled() == (fault is None)
 
@@ -191,13 +191,13 @@ def test_a_damaged_cache_is_noticed_and_repaired(suffix, contents, tmp_path, mon
         def twice(x):
             return 2 * x
 
-        loop = cache.entry(numba.float64)(twice)
+        loop = cache.called_from_python(numba.float64)(twice)
         cache.mark_filled()
         return bool(loop.stats.cache_hits)
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cache, "_all_saved", True)
-    monkeypatch.setattr(cache, "_folders", lambda: list(tmp_path.iterdir()))
+    monkeypatch.setattr(cache, "_folder", lambda: next(tmp_path.iterdir()))
     assert (load(), load(), cache.is_filled()) == (False, True, True)
     next(tmp_path.rglob(f"*.{suffix}")).write_bytes(contents)
     assert not cache.is_filled()  # so a solve with a time limit keeps to NumPy

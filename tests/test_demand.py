@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 
 import marketeq as me
-from marketeq._demand import market as formula
-from marketeq._markets.base import model_of
+from marketeq._paper import ces_demand
+from marketeq._paper.market import model_of
 
 FAMILIES = [
     lambda w, top, bottom, nests: me.CES(w, bottom),
@@ -33,7 +33,7 @@ def draw(rng, family, kind=None):
 @pytest.mark.parametrize("block", [5, 1000])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_two_formulas_agree_at_any_prices(family, block, monkeypatch):
-    monkeypatch.setattr(formula, "_BLOCK", block)
+    monkeypatch.setattr(ces_demand, "_BLOCK_ENTRIES", block)
     rng = np.random.default_rng(block)
     for _ in range(60):
         market = draw(rng, family)
@@ -45,17 +45,17 @@ def test_the_two_formulas_agree_at_any_prices(family, block, monkeypatch):
         np.testing.assert_allclose(demand.formula.log_excess(y, demand.wealth), excess, atol=1e-8)
         prices = np.exp(y.clip(-100, 100)) * (rng.random(y.size) < 0.85)
         np.testing.assert_allclose(
-            market.relative_excess(prices, to_judge=True),
+            market.relative_excess(prices, independent=True),
             market.relative_excess(prices),
             rtol=1e-9 if prices.all() else 1e-4,  # zero is taken as a limit, in a huge logarithm
             atol=1e-9,
         )
 
 
-def test_the_judge_does_not_believe_the_compiled_formula():
+def test_the_residual_does_not_believe_the_compiled_formula():
     market = me.FisherMarket(me.CES([[1, 3]], 1), [4])
     demand = model_of(market).demand
-    demand._layout = demand.layout()._replace(budgets=np.array([8.0]))
+    demand._compiled_market = demand.compiled_market()._replace(budgets=np.array([8.0]))
     solution = me.solve(market)
     np.testing.assert_allclose(solution.prices, [2, 6])
     assert (solution.converged, solution.residual) == (False, pytest.approx(0.5))
@@ -64,23 +64,23 @@ def test_the_judge_does_not_believe_the_compiled_formula():
 @pytest.mark.parametrize("block", [5, 1000])
 @pytest.mark.parametrize("family", FAMILIES[:4])
 def test_the_balance_has_the_sign_of_excess_demand_and_the_right_slopes(family, block, monkeypatch):
-    monkeypatch.setattr(formula, "_BLOCK", block)
+    monkeypatch.setattr(ces_demand, "_BLOCK_ENTRIES", block)
     rng = np.random.default_rng(block)
     whole = [m for m in (draw(rng, family, "exchange") for _ in range(40)) if m.parts() is None]
     assert len(whole) > 10
     for market in whole:
         demand, (y, move) = market.demand, rng.normal(size=(2, market.supply.size))
-        (balance, slopes, gap), excess = demand.balance(y), demand.log_excess(y)
+        (balance, slopes, gap), excess = demand.trade_balance(y), demand.log_excess(y)
         assert gap == pytest.approx(np.abs(excess).max(), abs=1e-12)
         assert (balance * excess > -1e-13).all()
-        ahead, behind = (demand.balance(y + h * move)[0] for h in (1e-5, -1e-5))
+        ahead, behind = (demand.trade_balance(y + h * move)[0] for h in (1e-5, -1e-5))
         np.testing.assert_allclose(slopes @ move, (ahead - behind) / 2e-5, rtol=1e-4, atol=1e-4)
 
 
 def test_the_balance_keeps_its_digits_where_excess_demand_has_none():
     # Each spends 1e-13 or 3e-13 of her income on the other's good.
     market = me.ExchangeMarket(me.CES([[1, 1e-13], [3e-13, 1]], 1), np.eye(2))
-    balance, slopes, _ = model_of(market).demand.balance(np.zeros(2))
+    balance, slopes, _ = model_of(market).demand.trade_balance(np.zeros(2))
     np.testing.assert_allclose(balance, [np.log(3), -np.log(3)], rtol=1e-2)
     np.testing.assert_allclose(slopes, [[-1, 1], [1, -1]], rtol=2e-2)
 
@@ -93,13 +93,13 @@ def test_a_thin_market_has_the_slopes_of_its_full_table(in_numpy):
         for w in (sparse.csr_array(weights), weights + 1e-200)
     )
     y = rng.normal(size=n)
-    for method in "linearise", "balance":
+    for method in "linearise", "trade_balance":
         for ours, theirs in zip(getattr(thin, method)(y), getattr(full, method)(y), strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-12)
 
 
 @pytest.mark.parametrize("sigma", [1e9, 1e17, 1e300])
-def test_the_judge_keeps_its_digits_for_nearly_linear_utilities(sigma):
+def test_the_residual_keeps_its_digits_for_nearly_linear_utilities(sigma):
     market = model_of(me.FisherMarket(me.CES([[1, 3], [2, 1]], sigma), [5, 7]))
-    excess = market.relative_excess(np.array([7.0, 4.0]) / 2, to_judge=True)
+    excess = market.relative_excess(np.array([7.0, 4.0]) / 2, independent=True)
     np.testing.assert_allclose(excess, [7 / 3.5 - 1, 5 / 2 - 1], rtol=1e-14)

@@ -113,7 +113,7 @@ def test_a_list_that_is_cut_short_or_does_not_add_up_warns(monkeypatch):
     market = me.ExchangeMarket(me.CES.from_shares(1 + 7 * np.eye(8), 0.2), 1 + 99 * np.eye(8))
     with pytest.warns(UserWarning, match="the time limit ended the search"):
         me.find_equilibria(market, time_limit=0)
-    monkeypatch.setattr(_equilibria, "_MOST_STARTS", 400)
+    monkeypatch.setattr(_equilibria, "_STARTS", (300, 400))
     with pytest.warns(UserWarning, match=r"indices of the \d+ found sum to"):
         me.find_equilibria(market)
     with pytest.warns(UserWarning, match="status 'time limit'"):

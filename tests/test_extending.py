@@ -1,80 +1,220 @@
-"""A new family of utilities, or a new kind of market, is one file. This file has one of each."""
+"""The guide's Stone-Geary family, a new kind of market, and the contracts that they must meet."""
+
+import re
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.optimize import approx_fprime
 
 import marketeq as me
-from marketeq._markets.base import Market
-from marketeq._markets.exchange import ExchangeModel
-from marketeq._utilities.base import Demand, Preferences, Utility, Wealth, preferences_of
+from marketeq._beyond import newton
+from marketeq._paper.exchange_and_fisher import ExchangeModel
+from marketeq._paper.market import Market, MarketModel
+from marketeq._paper.preferences import (
+    Demand,
+    HomotheticPreferences,
+    Preferences,
+    Utility,
+    Wealth,
+    preferences_of,
+)
+
+GUIDE = (Path(__file__).parents[1] / "book" / "extend.md").read_text("utf-8")
+EXAMPLE = {}
+exec(
+    next(x for x in re.findall(r"```python\n(.*?)```", GUIDE, re.S) if "class Stone" in x), EXAMPLE
+)
+StoneGeary, StoneGearyPreferences = EXAMPLE["StoneGeary"], EXAMPLE["StoneGearyPreferences"]
 
 RNG = np.random.default_rng(0)
-EXPONENTS, OWNED = RNG.dirichlet(np.ones(4), size=3), RNG.lognormal(size=(3, 4))
+BETA, GAMMA = RNG.dirichlet(np.ones(4), size=3), RNG.uniform(0, 1, (3, 4))
+SPARE = RNG.lognormal(size=(3, 4))  # what each trader owns beyond her subsistence
+GOODS = ["bread", "tea", "coal", "wool"]
 TOL = {"auto": 1e-9, "path": 1e-9, "tatonnement": 1e-4, "welfare": 1e-8}
 
 
-class CobbDouglas(Utility):
-    def __init__(self, exponents):
-        self._preferences = CobbDouglasPreferences(exponents, "exponents")
+def named(table):
+    return pd.DataFrame(table, columns=GOODS)
 
 
-class CobbDouglasPreferences(Preferences):
-    def demand(self, wealth):
-        return CobbDouglasDemand(self.weights, wealth)
-
-    def unit_cost(self, prices):
-        return np.prod((prices / self.weights) ** self.weights, axis=1)
-
-    def insatiable(self, free):
-        return sparse.csr_array(self.weights * free) > 0
+def cobb_douglas_prices(exponents, owned):
+    """The value of each good's supply is a stationary distribution."""
+    supply = owned.sum(axis=0)
+    roots, vectors = np.linalg.eig(exponents.T @ (owned / supply))
+    prices = np.abs(vectors[:, roots.real.argmax()]) / supply
+    return prices / prices.sum()
 
 
-class CobbDouglasDemand(Demand):
-    def __init__(self, exponents, wealth):
-        super().__init__(wealth)
-        self.exponents = exponents
-
-    def bundles(self, prices):
-        return self.exponents * self.wealth.incomes(prices)[:, None] / prices
-
-    def jacobian(self, prices):
-        own_price = np.diag(self.bundles(prices).sum(axis=0))
-        by_income = 0 if self.wealth.owned is None else self.exponents.T @ self.wealth.owned
-        return (by_income - own_price) / prices[:, None]
+@pytest.mark.parametrize("method", TOL)
+def test_stone_geary_traders_trade_their_spare_goods_as_cobb_douglas_traders_would(method):
+    market = me.ExchangeMarket(StoneGeary(BETA, GAMMA), GAMMA + SPARE)
+    solution = me.solve(market, method, TOL[method])
+    assert solution.converged
+    np.testing.assert_allclose(solution.prices, cobb_douglas_prices(BETA, SPARE), 100 * TOL[method])
+    by_definition = np.prod((solution.allocation - GAMMA) ** BETA, axis=1)
+    np.testing.assert_allclose(solution.utilities, by_definition, rtol=1e-12)
 
 
-class LevelledMarket(Market):
+@pytest.mark.parametrize("method", TOL)
+def test_a_stone_geary_fisher_market_has_the_prices_of_a_linear_system(method):
+    budgets, supply = np.array([3.0, 4, 5]), (GAMMA + SPARE).sum(axis=0)
+    expected = np.linalg.solve(np.diag(SPARE.sum(axis=0)) + BETA.T @ GAMMA, budgets @ BETA)
+    assert (budgets > GAMMA @ expected).all()
+    market = me.FisherMarket(StoneGeary(BETA, GAMMA), budgets, supply)
+    solution = me.solve(market, method, TOL[method])
+    np.testing.assert_allclose(solution.prices, expected, rtol=100 * TOL[method])
+
+
+@pytest.mark.parametrize("form", ["frames", "dicts"])
+def test_every_table_follows_when_a_list_reorders_the_goods(form):
+    beta, gamma = BETA.copy(), GAMMA.copy()
+    beta[1:, 2] = gamma[1:, 2] = gamma[0] = 0
+    beta /= beta.sum(axis=1, keepdims=True)
+    exponents = named(beta).iloc[1:, ::-1]
+    subsistence = named(gamma).iloc[1:, [1, 3, 0, 2]]
+    if form == "dicts":  # which leave out the good that these traders do not want
+        exponents, subsistence = (
+            x.drop(columns="coal").to_dict("index") for x in (exponents, subsistence)
+        )
+    utilities = [me.CES(named(beta[:1]), 1), StoneGeary(exponents, subsistence)]
+    solution = me.solve(me.ExchangeMarket(utilities, named(gamma + SPARE)))
+    np.testing.assert_allclose(solution.prices, cobb_douglas_prices(beta, SPARE), rtol=1e-7)
+    by_definition = np.prod((solution.allocation - gamma) ** beta, axis=1)
+    np.testing.assert_allclose(solution.utilities, by_definition, rtol=1e-9)
+
+
+@pytest.mark.parametrize("table", [np.array, sparse.csr_array])
+def test_every_table_follows_when_a_trader_and_a_good_drop_out(table):
+    def padded(values, corner):
+        return table(np.block([[corner, np.ones((1, 4))], [np.zeros((3, 1)), values]]))
+
+    budgets, supply = [3, 4, 5], (GAMMA + SPARE).sum(axis=0)
+    alone = me.solve(me.FisherMarket(StoneGeary(BETA, GAMMA), budgets, supply))
+    utility = StoneGeary(padded(BETA, np.ones((1, 1))), padded(GAMMA, np.zeros((1, 1))))
+    solution = me.solve(me.FisherMarket(utility, [0, *budgets], [1, *supply]))
+    assert solution.converged
+    np.testing.assert_allclose(solution.prices, [0, *alone.prices], rtol=1e-8)
+    np.testing.assert_allclose(solution.utilities, [0, *alone.utilities], rtol=1e-7)
+
+
+@pytest.mark.parametrize("is_exchange", [True, False])
+def test_with_a_trader_below_subsistence_the_laws_and_the_jacobian_hold(is_exchange):
+    owned, prices = (GAMMA + SPARE) * [[0.05], [1], [1]], np.array([1, 2, 0.5, 3])
+    incomes, utility = owned @ prices, StoneGeary(BETA, GAMMA)
+    assert (incomes < GAMMA @ prices).tolist() == [True, False, False]
+    market = me.FisherMarket(utility, incomes, owned.sum(axis=0))
+    if is_exchange:
+        market = me.ExchangeMarket(utility, owned)
+    np.testing.assert_allclose(market.demand(prices) @ prices, incomes)
+    by_differences = approx_fprime(prices, market.excess_demand)
+    np.testing.assert_allclose(market.jacobian(prices), by_differences, atol=1e-5)
+    solution = me.solve(market)
+    assert (solution.converged, solution.utilities[0]) == (True, 0)
+
+
+def test_what_needs_homothetic_preferences_is_not_applied_without_them(monkeypatch):
+    market = me.FisherMarket(StoneGeary(BETA, GAMMA), [3, 4, 5], (GAMMA + SPARE).sum(axis=0))
+    with pytest.warns(UserWarning, match="without homothetic utilities"):
+        assert len(me.find_equilibria(market)) == 1
+    # The homotopy would end where all excess demands are equal, and take that for an equilibrium.
+    monkeypatch.setattr(newton, "damped_newton", lambda *_: iter([]))
+    monkeypatch.setitem(newton._STEPS_IN_A_TURN, "pseudo-transient", 1)
+    assert me.solve(market).converged
+
+
+def test_what_needs_ces_refuses_the_family_by_name():
+    utility, owned = StoneGeary(BETA, GAMMA), GAMMA + SPARE
+    with pytest.raises(ValueError, match="no convex program for StoneGeary"):
+        me.solve(me.ExchangeMarket(utility, owned), "convex")
+    with pytest.raises(ValueError, match=r"StoneGeary.* is not a case of nested CES"):
+        me.solve(me.ExchangeMarket([utility, me.Linear(BETA)], np.vstack([owned, owned])))
+    with pytest.raises(ValueError, match=r"StoneGeary.* is not a case of nested CES"):
+        me.Firms(utility, SPARE)
+
+
+def without(piece, family, base):
+    kept = {name: value for name, value in vars(family).items() if name != piece}
+    return type("Incomplete", (base,), kept | {"__init__": base.__init__})
+
+
+@pytest.mark.parametrize("piece", ["demand", "utility", "insatiable"])
+def test_preferences_without_a_piece_are_an_error(piece):
+    with pytest.raises(TypeError, match=piece):
+        without(piece, StoneGearyPreferences, Preferences)(BETA, "exponents")
+
+
+@pytest.mark.parametrize("piece", ["smooth", "bundles", "jacobian"])
+def test_a_demand_without_a_piece_is_an_error(piece):
+    with pytest.raises(TypeError, match=piece):
+        without(piece, EXAMPLE["StoneGearyDemand"], Demand)(None, None)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"extra": GAMMA}, "must give the axes of 'extra'"),
+        ({"extra": GAMMA.tolist()}, "must give the axes of 'extra'"),
+        ({"gamma": GAMMA.T}, "gamma must be an array with the axes"),
+        ({"gamma": named(GAMMA)}, "read a user's table with self.matched"),
+    ],
+)
+def test_an_array_that_the_library_could_not_reorder_is_an_error(changes, message):
+    preferences = StoneGearyPreferences(BETA, GAMMA)
+    vars(preferences).update(changes)
+    with pytest.raises(TypeError, match=message):
+        Utility(preferences)
+    late = StoneGeary(BETA, GAMMA)
+    vars(preferences_of(late)).update(changes)
+    with pytest.raises(TypeError, match=message):
+        me.ExchangeMarket([me.CES(BETA, 1), late], np.vstack([SPARE, SPARE]))
+
+
+def test_a_homothetic_family_gives_a_unit_cost_in_place_of_a_utility():
+    class CobbDouglas(StoneGearyPreferences, HomotheticPreferences):
+        utility = HomotheticPreferences.utility
+
+        def unit_cost(self, prices):
+            return np.prod((prices / self.beta) ** self.beta, axis=1)
+
+    market = me.FisherMarket(Utility(CobbDouglas(BETA, 0 * GAMMA)), [1, 2, 3])
+    (found,) = me.find_equilibria(market)
+    np.testing.assert_allclose(found.utilities, np.prod(found.allocation**BETA, axis=1))
+
+
+class RedistributiveMarket(Market):
     """Half of every income is taxed and shared equally, and prices have a mean of 1."""
 
     def __init__(self, utility, owned):
-        known, claims = preferences_of(utility), (owned + owned.mean(axis=0)) / 2
-        wealth = Wealth(owned.sum(axis=0), owned=claims)
-        self._model = LevelledModel(utility, wealth, known.traders, known.goods)
+        known = preferences_of(utility)
+        wealth = Wealth(owned.sum(axis=0), endowments=(owned + owned.mean(axis=0)) / 2)
+        self._model = RedistributiveModel(utility, wealth, known.traders, known.goods)
 
 
-class LevelledModel(ExchangeModel):
-    kind, price_unit = "levelled", "with a mean of 1"
+class RedistributiveModel(ExchangeModel):
+    kind = "redistributive"
+    price_unit = "with a mean of 1"
 
     def normalised(self, prices):
         return prices / prices.mean()
 
 
 @pytest.mark.parametrize("method", TOL)
-@pytest.mark.parametrize("kind", [me.ExchangeMarket, me.FisherMarket, LevelledMarket])
-def test_every_general_method_takes_the_new_family_and_the_new_kind(method, kind):
-    wealth = [1, 2, 3] if kind is me.FisherMarket else OWNED
-    new = me.solve(kind(CobbDouglas(EXPONENTS), wealth), method, TOL[method])
-    known = me.solve(kind(me.CES(EXPONENTS, 1), wealth))
-    assert new.converged
-    np.testing.assert_allclose(new.prices, known.prices, rtol=100 * TOL[method])
-    np.testing.assert_allclose(new.utilities, known.utilities, rtol=100 * TOL[method])
+def test_every_general_method_takes_a_new_kind_of_market(method):
+    solution = me.solve(RedistributiveMarket(me.CES(BETA, 1), SPARE), method, TOL[method])
+    expected = 4 * cobb_douglas_prices(BETA, (SPARE + SPARE.mean(axis=0)) / 2)
+    np.testing.assert_allclose(solution.prices, expected, rtol=100 * TOL[method])
 
 
-def test_the_rest_of_the_library_takes_them_or_says_why_not():
-    market = LevelledMarket(CobbDouglas(EXPONENTS), OWNED)
-    (found,) = me.find_equilibria(market, time_limit=1)
+def test_the_search_for_equilibria_takes_the_new_family_in_the_new_kind():
+    market = RedistributiveMarket(StoneGeary(BETA, GAMMA), GAMMA + SPARE)
+    (found,) = me.find_equilibria(market)
     assert (found.index, found.stable, found.prices.mean()) == (1, True, pytest.approx(1))
-    assert "levelled, 3 traders, 4 goods, CobbDouglas" in str(found)
-    with pytest.raises(ValueError, match="no convex program for CobbDouglas"):
-        me.solve(market, "convex")
+    assert "redistributive, 3 traders, 4 goods, StoneGeary" in str(found)
+
+
+def test_a_kind_of_market_without_a_piece_is_an_error():
+    with pytest.raises(TypeError, match="scale_is_free"):
+        without("scale_is_free", ExchangeModel, MarketModel)(None, None, None, None)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -23,20 +24,28 @@ ROOT = Path(__file__).parent.parent
 LIBRARY = ROOT / "src" / "marketeq"
 INTEL_MAC = {"sys_platform": "darwin", "platform_machine": "x86_64"}
 LAYERS = [
-    "_labels",
-    "_checks _threads _cluster",
-    "_report",
-    "_demand _kernels",
+    "_support",
     "_compiled",
-    "_mcp _utilities",
-    "_markets",
-    "_judge generators",
-    "_solvers _solution",
+    "_complementarity",
+    "_paper",
+    "_beyond generators",
+    "_solution",
     "_solve _sweep",
     "_equilibria _files",
     "_cli",
     "__init__ __main__",
 ]
+# These define users' objects, or join them, and so may reach what such an object wraps.
+OWN_THE_WRAPPERS = {
+    "preferences.py",
+    "ces.py",
+    "market.py",
+    "exchange_and_fisher.py",
+    "ces_demand.py",
+    "custom.py",
+    "production.py",
+    "_solution.py",
+}
 
 
 def private_attributes(tree):
@@ -97,16 +106,27 @@ def test_the_wheel_solves_a_market_without_the_checkout_or_the_books_tools(tmp_p
     assert float(total) == pytest.approx(5)  # five budgets of 1
 
 
-def test_imports_run_one_way():
+def run_time_imports(path):
+    """The parts of the library that a file imports, other than for annotations."""
+    package = ".".join(path.relative_to(ROOT / "src").parts[:-1])
+    tree = ast.parse(path.read_text("utf-8"))
+    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way_but_for_a_list_of_utilities():
     rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
+    upward = set()
     for path in LIBRARY.rglob("*.py"):
-        parts = path.relative_to(ROOT / "src").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
-                for alias in node.names:
-                    imported = f"{module}.{alias.name}".split(".")[1]
-                    assert imported == parts[1] or rank[imported] < rank[parts[1]], (path, imported)
+        own = path.relative_to(LIBRARY).with_suffix("").parts[0]
+        for name in run_time_imports(path):
+            part = name.split(".")[1]
+            if part != own and rank[part] >= rank[own]:
+                upward.add((path.name, name))
+    assert upward == {("preferences.py", "marketeq._beyond.utilities.Mixed")}
 
 
 def test_the_library_asks_markets_and_utilities_and_does_not_look_inside():
@@ -114,8 +134,24 @@ def test_the_library_asks_markets_and_utilities_and_does_not_look_inside():
     for path in LIBRARY.rglob("*.py"):
         text = path.read_text("utf-8")
         assert not re.search(rf"isinstance\(.*({kinds})", text), path
-        if path.parent.name not in ("_markets", "_utilities") and path.name != "_solution.py":
+        assert not re.search(r'method\b.* (==|!=|in) .*"(linear|leontief)"', text), path
+        if path.name not in OWN_THE_WRAPPERS:
             assert not private_attributes(ast.parse(text)), path
+
+
+def test_no_two_classes_of_the_library_share_a_name():
+    text = "".join(path.read_text("utf-8") for path in LIBRARY.rglob("*.py"))
+    names = Counter(re.findall(r"^class _?(\w+)", text, re.M))
+    assert names.most_common(1)[0][1] == 1
+
+
+@pytest.mark.parametrize("page", ["book/extend.md", "CONTRIBUTING.md"])
+def test_the_files_that_the_guides_name_exist(page):
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / page).read_text("utf-8"))
+    folders = ROOT, LIBRARY, LIBRARY / "_paper", ROOT / "book" / "marketeq_book"
+    missing = {name for name in named if not any((each / name).exists() for each in folders)}
+    assert named
+    assert missing <= {"_beyond/stone_geary.py", "_beyond/NAME.py"}  # which the reader is to write
 
 
 def test_the_book_uses_only_public_names():

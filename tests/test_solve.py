@@ -10,8 +10,8 @@ import pytest
 from reference import nested_demand, textbook, thirds
 
 import marketeq as me
-from marketeq import _judge
-from marketeq._markets.base import model_of
+from marketeq._paper.market import model_of
+from marketeq._paper.residual import residual
 from marketeq.generators import paper_market
 
 TOL = {"auto": 1e-9, "path": 1e-9, "tatonnement": 1e-4, "welfare": 1e-9, "convex": 1e-6}
@@ -88,17 +88,15 @@ def test_an_endless_compiled_loop_ends_at_the_time_limit_or_on_ctrl_c():
 
 def test_a_tiny_price_does_not_excuse_excess_supply():
     market = me.FisherMarket(me.CES([[1, 0]], 0.5), [1])
-    assert _judge.residual(model_of(market), np.array([1, 0.0])) < 1e-15
-    assert _judge.residual(model_of(market), np.array([1, 1e-300])) == 1
+    assert residual(model_of(market), np.array([1, 0.0])) < 1e-15
+    assert residual(model_of(market), np.array([1, 1e-300])) == 1
 
 
-def test_the_judge_checks_a_linear_allocation():
+def test_the_residual_checks_a_linear_allocation():
     market, prices = me.FisherMarket(me.Linear([[2, 1], [1, 2]]), [1, 1]), np.ones(2)
-    assert _judge.residual(model_of(market), prices, np.eye(2)) == 0
-    assert _judge.residual(model_of(market), prices, 1 - np.eye(2)) == pytest.approx(0.5)
-    assert _judge.residual(
-        model_of(market), prices, np.array([[1, 0.2], [0, 0.8]])
-    ) == pytest.approx(0.2)
+    assert residual(model_of(market), prices, np.eye(2)) == 0
+    assert residual(model_of(market), prices, 1 - np.eye(2)) == pytest.approx(0.5)
+    assert residual(model_of(market), prices, np.array([[1, 0.2], [0, 0.8]])) == pytest.approx(0.2)
 
 
 def test_separate_circuits_are_solved_one_by_one():

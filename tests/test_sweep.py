@@ -8,7 +8,7 @@ from distributed import LocalCluster
 from pandas.testing import assert_frame_equal
 
 import marketeq as me
-from marketeq import _cluster
+from marketeq import _sweep
 from marketeq.generators import paper_market
 
 CELLS = [
@@ -110,7 +110,7 @@ def test_a_cluster_whose_workers_do_not_come_back_ends_the_sweep(monkeypatch):
 
         time.sleep(30)
 
-    monkeypatch.setattr(_cluster, "_WITHOUT_WORKERS", 0.5)
+    monkeypatch.setattr(_sweep, "_WAIT_FOR_WORKERS", 0.5)
     with local_cluster(1) as cluster:
         threading.Timer(3, cluster.scale, [0]).start()
         with pytest.raises(RuntimeError, match="lost all its workers before run 0 of the cell"):

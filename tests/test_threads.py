@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import marketeq as me
-from marketeq import _threads
+from marketeq._support import threads as _threads
 from marketeq.generators import paper_market
 
 MARKET = paper_market("uniform", 4, 2, 0.5, 0)

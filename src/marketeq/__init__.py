@@ -1,20 +1,18 @@
 """Compute market equilibria. Build a market, then call :func:`solve`."""
 
 from . import generators
+from ._beyond.custom import CustomMarket
+from ._beyond.production import Firms, ProductionEconomy
+from ._beyond.utilities import Leontief, Linear
+from ._complementarity import MCPResult, solve_mcp
 from ._equilibria import Equilibrium, find_equilibria
 from ._files import read_market
-from ._markets.base import Market
-from ._markets.custom import CustomMarket
-from ._markets.exchange import ExchangeMarket
-from ._markets.fisher import FisherMarket
-from ._markets.production import Firms, ProductionEconomy
-from ._mcp import MCPResult, solve_mcp
+from ._paper.ces import CES, NestedCES
+from ._paper.exchange_and_fisher import ExchangeMarket, FisherMarket
+from ._paper.market import Market
 from ._solution import Solution
 from ._solve import solve
 from ._sweep import sweep
-from ._utilities.ces import CES, NestedCES
-from ._utilities.leontief import Leontief
-from ._utilities.linear import Linear
 
 __all__ = [
     "CES",

@@ -13,9 +13,10 @@ from typing import NoReturn, TextIO
 from ._files import output
 from ._files.layout import LAYOUTS, checked_layout
 from ._files.market import Reader
-from ._report import as_text, printable
-from ._solution import report_of
-from ._solve import DEFAULT_TOL, METHODS, checked_limits, solve
+from ._paper.method import METHODS
+from ._solution import as_text
+from ._solve import DEFAULT_TOL, checked_limits, solve
+from ._support.text import printable
 
 SOLVED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
@@ -61,7 +62,7 @@ def _solve(args: argparse.Namespace) -> int:
         record = output.as_record(solution) | {"notes": reader.notes}
         result = json.dumps(record, indent=2, allow_nan=False)
     else:
-        result = as_text(report_of(solution), shown=None)
+        result = as_text(solution, shown=None)
     if (error := _print(result, sys.stdout)) and error.errno not in _CLOSED_PIPE:
         raise ValueError(f"standard output cannot be written: {error.strerror}")
     for note in reader.notes:  # last, so that an error stays the only line

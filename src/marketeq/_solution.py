@@ -1,19 +1,25 @@
-"""The one result type of every method."""
+"""The one result type of every method, and how it is shown to a person."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from html import escape
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ._checks import Array, Matrix
-from ._markets.base import Model
-from ._report import Report, as_html, as_text, count, first_names
+from ._beyond.economy import economy_of
+from ._paper.market import MarketModel
+from ._support.arrays import Array, Matrix, dense
+from ._support.text import LONGEST_NAME, counted, first_names, printable, short_name, terminal_width
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SHOWN_GOODS = 20  # and firms
+_SHOWN_TRADERS = 10
+_LARGEST_ALLOCATION = 1_000_000  # entries: showing a solution must not cost time or memory
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,9 +65,9 @@ class Solution:
     iterations: int
     seconds: float
     details: Mapping[str, Any]
-    _market: Model
+    _market: MarketModel
     _allocation: Matrix | None
-    _levels: Array | None = None  # of the links and the firms
+    _levels: Array | None = None  # of all the economy's activities, if there are firms
     _numeraire: int | None = None
     _numeraire_price: float = 1.0  # in the market's own units
 
@@ -71,35 +77,37 @@ class Solution:
 
         It is sparse if the weights are, but for linear utilities only past 16 million entries.
         """
-        market, bundles = self._market, self._allocation
+        market, prices = self._market, self._own_prices
         if self._levels is not None:
-            return _as_given(self._purchases()[self.activity.size :], market.preferences.weights)
-        if bundles is None:
-            prices = market.purchase_prices(self._own_prices)
-            return market.demand.shown(market.demand.bundles(prices))
-        return market.demand.shown(market.demand.chosen(self._own_prices, bundles))
+            of_traders = self._purchases()[self.activity.size :]
+            return _in_form_of(market.preferences.weights, of_traders)
+        if self._allocation is None:
+            prices = market.purchase_prices(prices)
+        return market.demand.for_users(market.demand.allocation(prices, self._allocation))
 
     @cached_property
     def incomes(self) -> Array:
         """Each trader's income, with any transfer, in the unit of :attr:`prices`."""
-        market, prices = self._market, self._own_prices
         if self._levels is None:
-            return market.incomes(prices) / self._numeraire_price
+            return self._market.incomes(self._own_prices) / self._numeraire_price
+        economy = self._market.economy
         with np.errstate(all="ignore"):
-            flows = market.economy.flows(self._levels, market.economy.with_private(prices))
-        return flows.earned / self._numeraire_price
+            accounts = economy.accounts(self._levels, economy.with_composites(self._own_prices))
+        return accounts.earned / self._numeraire_price
 
     @cached_property
     def activity(self) -> Array:
         """Each firm's level; empty if there are no firms."""
-        return np.empty(0) if self._levels is None else self._levels[self._market.economy.links :]
+        if self._levels is None:
+            return np.empty(0)
+        return self._levels[self._market.economy.conversions :]
 
     @cached_property
     def inputs(self) -> Matrix:
         """What each firm (row) buys of each good (column); sparse if its technology is."""
         if self._levels is None:
             return np.empty((0, self.prices.size))
-        return _as_given(self._purchases()[: self.activity.size], self._market.technology)
+        return _in_form_of(self._market.technology, self._purchases()[: self.activity.size])
 
     @cached_property
     def utilities(self) -> Array:
@@ -113,8 +121,8 @@ class Solution:
         array([4.])
         """
         incomes = self.incomes * self._numeraire_price
-        chosen = self._allocation if self._levels is None else self.allocation
-        return self._market.preferences.value(self._own_prices, incomes, chosen)
+        allocation = self._allocation if self._levels is None else self.allocation
+        return self._market.preferences.utility(self._own_prices, incomes, allocation)
 
     def price_table(self) -> "pd.Series":
         """Return the prices as a pandas Series, indexed by the goods' names.
@@ -167,63 +175,133 @@ class Solution:
 
     @property
     def _own_prices(self) -> Array:
+        """The prices in the market's own units, whatever the numeraire."""
         return self.prices * self._numeraire_price
 
     @np.errstate(all="ignore")
     def _purchases(self) -> Matrix:
-        assert self._levels is not None
-        economy = self._market.economy
-        return economy.purchases(self._levels, economy.with_private(self._own_prices))
+        return self._market.economy.purchases(self._levels, self._own_prices)
 
     def __repr__(self) -> str:
         return (
             f"<Solution: {self.status}, residual {self.residual:.1e}, "
-            f"method {self.method}, {count(self.prices.size, 'price')}>"
+            f"method {self.method}, {counted(self.prices.size, 'price')}>"
         )
 
     def __str__(self) -> str:
-        return as_text(report_of(self))
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        return as_html(report_of(self))
+        return _as_html(self)
+
+
+class Labels(NamedTuple):
+    """What a table of a solution needs beside its numbers."""
+
+    traders: Sequence[Hashable]
+    goods: Sequence[Hashable]
+    price_unit: str
+
+
+def labels_of(solution: Solution) -> Labels:
+    market, numeraire = solution._market, solution._numeraire
+    unit = (
+        market.price_unit if numeraire is None else f"in units of {market.goods.label(numeraire)}"
+    )
+    return Labels(market.traders.names, market.goods.names, unit)
 
 
 def prices_and_levels(solution: Solution) -> tuple[Array, Array]:
-    """The answer as the market's ``economy`` takes it."""
+    """Return the answer as the market's ``Economy`` takes it."""
     if solution._levels is not None:
         return solution._own_prices, solution._levels
-    return solution._own_prices, solution._market.economy.levels_for(solution.allocation)
+    return solution._own_prices, economy_of(solution._market).levels_for(solution.allocation)
 
 
-def _as_given(purchases: Matrix, weights: Matrix) -> Matrix:
+def _in_form_of(weights: Matrix, purchases: Matrix) -> Matrix:
     return purchases if sparse.issparse(weights) else purchases.toarray()
 
 
-def report_of(solution: Solution) -> Report:
-    market, numeraire = solution._market, solution._numeraire
-    traders, goods = market.traders.names, market.goods.names
-    size = f"{count(len(traders), 'trader')}, {count(len(goods), 'good')}"
-    size += f", {count(len(market.firms.names), 'firm')}" * bool(market.firms.names)
+# The summary
+
+
+def _facts(solution: Solution) -> dict[str, str]:
+    market = solution._market
+    axes = [market.traders, market.goods, *([market.firms] if market.has_firms else [])]
+    sizes = ", ".join(counted(len(axis.names), axis.kind) for axis in axes)
     status = solution.status if solution.converged else f"not converged ({solution.status})"
-    effort = f"{count(solution.iterations, 'iteration')}, {solution.seconds:.2g} s"
-    facts = {
-        "market": f"{market.kind}, {size}, {type(market.utility).__name__} utilities",
-        **{f"{x.kind}s": first_names(x.names) for x in (market.traders, market.goods) if x.named},
+    effort = f"{counted(solution.iterations, 'iteration')}, {solution.seconds:.2g} s"
+    return {
+        "market": f"{market.kind}, {sizes}, {type(market.utility).__name__} utilities",
+        **{f"{axis.kind}s": first_names(axis.names) for axis in axes[:2] if axis.named},
         "status": f"{status}: {solution.message}" if solution.message else status,
         "residual": f"{solution.residual:.1e}",
         "method": f"{solution.method} ({effort})",
     }
-    unit = (
-        market.price_unit if numeraire is None else f"in units of {market.goods.label(numeraire)}"
+
+
+def _price_title(solution: Solution) -> str:
+    title = "Prices" if solution.converged else "Best prices found"
+    return f"{title}, {printable(labels_of(solution).price_unit)}"
+
+
+def as_text(solution: Solution, shown: int | None = _SHOWN_GOODS) -> str:
+    """Return the facts and the first ``shown`` prices; for None all, under their full names."""
+    lines = [f"{fact + ':':<10}{printable(value)}" for fact, value in _facts(solution).items()]
+    lines += ["", f"{_price_title(solution)}:"]
+    lines += _listed(labels_of(solution).goods, solution.prices, shown, "price_table")
+    if firms := solution._market.firms.names:
+        lines += ["", "Levels:", *_listed(firms, solution.activity, shown, "activity_table")]
+    return "\n".join(lines)
+
+
+def _listed(keys: Sequence[Hashable], values: Array, shown: int | None, table: str) -> list[str]:
+    """Return a line for each name and its value. ``table`` is the method that has them all."""
+    names = [printable(str(key)) if shown is None else short_name(key) for key in keys[:shown]]
+    width = min(max(map(terminal_width, names)), LONGEST_NAME)
+    lines = [
+        f"  {name}{' ' * (width - terminal_width(name))}  {value:.8g}"
+        for name, value in zip(names, values, strict=False)
+    ]
+    if len(keys) > len(names):
+        lines.append(f"  ... and {len(keys) - len(names):,} more in {table}()")
+    return lines
+
+
+def _as_html(solution: Solution) -> str:
+    """Return plain tables without colours, so that the page's theme styles them."""
+    traders, goods, _ = labels_of(solution)
+    facts = [f"<b>{fact}:</b> {escape(value)}" for fact, value in _facts(solution).items()]
+    rows = [_html_row("price", solution.prices[:_SHOWN_GOODS])]
+    caption = f"{escape(_price_title(solution))}."
+    if len(traders) * len(goods) <= _LARGEST_ALLOCATION:
+        corner = dense(solution.allocation[:_SHOWN_TRADERS, :_SHOWN_GOODS])
+        rows += [_html_row(name, bundle) for name, bundle in zip(traders, corner, strict=False)]
+        cut = _how_cut(traders, _SHOWN_TRADERS, "traders")
+        caption += f" Below them is what each trader gets{cut}."
+    if cut := _how_cut(goods, _SHOWN_GOODS, "goods"):
+        caption += f" The table is cut{cut}."
+    body = f"<p>{'<br/>'.join(facts)}</p><p>{caption}</p>{_html_table(goods, rows)}"
+    if firms := solution._market.firms.names:
+        levels = _html_table(firms, [_html_row("level", solution.activity[:_SHOWN_GOODS])])
+        body += f"<p><br/>The firms{_how_cut(firms, _SHOWN_GOODS, 'firms')}:</p>{levels}"
+    # The classes keep MathJax from taking two names with dollar signs for a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _html_table(names: Sequence[Hashable], rows: list[str]) -> str:
+    headings = (escape(short_name(name)) for name in names[:_SHOWN_GOODS])
+    header = "".join(f'<th scope="col">{heading}</th>' for heading in headings)
+    return (
+        '<div style="overflow-x: auto"><table class="dataframe">'
+        f"<thead><tr><td></td>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"
     )
-    return Report(
-        facts,
-        solution.converged,
-        unit,
-        traders,
-        goods,
-        solution.prices,
-        lambda: solution.allocation,
-        market.firms.names,
-        solution.activity,
-    )
+
+
+def _html_row(name: Hashable, values: Iterable[float]) -> str:
+    cells = "".join(f"<td>{value:.6g}</td>" for value in values)
+    return f'<tr><th scope="row">{escape(short_name(name))}</th>{cells}</tr>'
+
+
+def _how_cut(names: Sequence[Hashable], shown: int, plural: str) -> str:
+    return f" (the first {shown} of {len(names):,} {plural})" if len(names) > shown else ""

@@ -1,5 +1,6 @@
-"""The entry point: check the options, run a method, and hand its answer to the judge."""
+"""The entry point ``solve``: check the options, run a method, and recompute its residual."""
 
+import contextlib
 import dataclasses
 import functools
 import time
@@ -8,16 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from . import _compiled, _judge
-from ._checks import Array, as_vector, is_number
-from ._markets.base import Market, Model, model_of
-from ._report import progress_line
+from . import _compiled
+from ._paper.market import Market, MarketModel, model_of
+from ._paper.method import (
+    CONVERGED,
+    METHODS,
+    SETTLED,
+    STALLED,
+    Answer,
+    Limits,
+    function_of,
+    options_of,
+    positive_start,
+    resolve_auto,
+    solve_by_parts,
+)
+from ._paper.residual import residual
 from ._solution import Solution
-from ._solvers._shared.contract import CONVERGED, SETTLED, STALLED, Answer, Limits
-from ._solvers._shared.dispatch import examine, load, pick, positive_start, solve_parts
-from ._threads import OneThread
+from ._support.arrays import Array
+from ._support.inputs import as_vector, is_number
+from ._support.text import progress_line
+from ._support.threads import OneThread
 
-METHODS = ("auto", "path", "tatonnement", "welfare", "convex")
 DEFAULT_TOL = 1e-9
 _SHARED_OPTIONS = ("tol", "start", "max_iter", "time_limit", "progress", "numeraire", "callback")
 
@@ -59,8 +72,8 @@ def solve(
     callback : callable, optional
         ``callback(iteration, prices)`` gets the start as iteration 0, and then each iterate, in
         the units of the solution. It does not change the run. The conic form of ``"convex"``
-        reports only the end of each call of its solver. Separate circuits are solved in turn, and
-        the count runs on through them.
+        reports only the end of each call of its solver. Independent parts of a market are solved
+        in turn, and the count runs on through them.
     **options
         The method's own options.
 
@@ -85,48 +98,53 @@ def solve(
     """
     model = model_of(market)
     if model.demand.is_ces:
-        _compiled.consider()  # before the clock starts, or a short time limit would never allow it
+        # Before the clock starts, or a short time limit would never allow it.
+        _compiled.load_if_worthwhile()
     began = time.perf_counter()
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    limits, name = checked_limits(tol, max_iter, time_limit), pick(model, method)
-    run, known = load(name)
-    if unknown := sorted(options.keys() - known):
-        choices = ", ".join([*_SHARED_OPTIONS, *known])
+    limits = checked_limits(tol, max_iter, time_limit)
+    name = resolve_auto(model, method)
+    if unknown := sorted(options.keys() - options_of(name)):
+        choices = ", ".join([*_SHARED_OPTIONS, *options_of(name)])
         raise ValueError(f"unknown option {unknown[0]!r} for method {method!r}; it takes {choices}")
-    run = functools.partial(run, **options)
-    prices = model.default_start() if start is None else _checked_start(model, start)
+    start = model.default_start() if start is None else _checked_start(model, start)
     unit = None if numeraire is None else _checked_numeraire(model, numeraire)
     if callback is not None:
-        limits = dataclasses.replace(limits, on_visit=_watcher(model, callback, unit))
-        limits.visit(0, prices)
+        limits = dataclasses.replace(limits, on_iterate=_in_users_terms(callback, model, unit))
+        limits.report(0, start)
+
+    line = progress_line() if progress else contextlib.nullcontext()
     outer_deadline = _compiled.deadline.set(limits.deadline)
     try:
-        with OneThread():
-            if progress:
-                with progress_line() as show:
-                    limits = dataclasses.replace(limits, on_progress=show)
-                    answer = solve_parts(run, model, prices, limits)
-            else:
-                answer = solve_parts(run, model, prices, limits)
-            solution = judged(model, answer, name, tol, began)
+        with OneThread(), line as show_progress:
+            if show_progress:
+                limits = dataclasses.replace(limits, on_progress=show_progress)
+            run = functools.partial(function_of(name), **options)
+            solution = as_solution(
+                model, solve_by_parts(run, model, start, limits), name, tol, began
+            )
     finally:
         _compiled.deadline.reset(outer_deadline)
     return solution if unit is None else _in_units_of(unit, model, solution)
 
 
-def judged(market: Model, answer: Answer, method: str, tol: float, began: float) -> Solution:
+def as_solution(
+    market: MarketModel, answer: Answer, method: str, tol: float, began: float
+) -> Solution:
+    """Recompute an answer's residual, and let that overrule what the method said of it."""
     prices = market.normalised(answer.prices)
-    residual = _judge.residual(market, prices, answer.allocation, answer.levels)
-    status, message = answer.status, answer.message
-    if residual > tol:
-        status = STALLED if status == CONVERGED else status
+    error = residual(market, prices, answer.allocation, answer.levels)
+    if error > tol:
+        status = STALLED if answer.status == CONVERGED else answer.status
+        message = answer.message
     else:
-        status, message = status if status == SETTLED else CONVERGED, examine(market, prices)[1]
+        status = SETTLED if answer.status == SETTLED else CONVERGED
+        _, message = market.demand.equilibrium_near(market, prices)
     return Solution(
         prices=prices,
-        residual=residual,
-        converged=bool(residual <= tol),
+        residual=error,
+        converged=bool(error <= tol),
         status=status,
         message=message,
         method=method,
@@ -152,14 +170,14 @@ def checked_limits(tol: Any, max_iter: Any, time_limit: Any) -> Limits:
     return Limits(float(tol), None if max_iter is None else int(max_iter), deadline)
 
 
-def _checked_start(market: Model, start: Any) -> Array:
+def _checked_start(market: MarketModel, start: Any) -> Array:
     prices, _ = as_vector(start, "start", market.goods)
     if not prices.any():
         raise ValueError("start is all zero; at least one price must be positive")
     return positive_start(market, prices)
 
 
-def _checked_numeraire(market: Model, numeraire: Any) -> int:
+def _checked_numeraire(market: MarketModel, numeraire: Any) -> int:
     if (position := market.goods.position(numeraire)) is None:
         raise ValueError(
             f"the numeraire {numeraire!r} is not a good of this market; give a name from "
@@ -169,12 +187,13 @@ def _checked_numeraire(market: Model, numeraire: Any) -> int:
 
 
 def _relative_to(good: int, prices: Array) -> Array | None:
+    """Return the prices in units of this good, or None if it is free."""
     with np.errstate(all="ignore"):
         relative = prices / prices[good]
     return relative if np.isfinite(relative).all() else None
 
 
-def _in_units_of(good: int, market: Model, solution: Solution) -> Solution:
+def _in_units_of(good: int, market: MarketModel, solution: Solution) -> Solution:
     if (prices := _relative_to(good, solution.prices)) is not None:
         price = float(solution.prices[good])
         return dataclasses.replace(solution, prices=prices, _numeraire=good, _numeraire_price=price)
@@ -186,16 +205,19 @@ def _in_units_of(good: int, market: Model, solution: Solution) -> Solution:
     return dataclasses.replace(solution, message="; ".join(filter(None, [solution.message, cause])))
 
 
-def _watcher(market: Model, callback: Any, numeraire: int | None) -> Callable[[int, Array], None]:
+def _in_users_terms(
+    callback: Any, market: MarketModel, numeraire: int | None
+) -> Callable[[int, Array], None]:
+    """Wrap the user's callback, so that it gets a copy of the prices in the solution's units."""
     if not callable(callback):
         raise ValueError(f"callback must be a function of (iteration, prices), not {callback!r}")
-    users_settings = np.geterr()  # some methods switch NumPy's warnings off
+    users_warnings = np.geterr()  # some methods switch NumPy's warnings off
 
-    def watch(iteration: int, prices: Array) -> None:
+    def wrapped(iteration: int, prices: Array) -> None:
         with np.errstate(all="ignore"):
             shown = np.array(market.normalised(prices))
         relative = None if numeraire is None else _relative_to(numeraire, shown)
-        with np.errstate(**users_settings):
+        with np.errstate(**users_warnings):
             callback(int(iteration), shown if relative is None else relative)
 
-    return watch
+    return wrapped

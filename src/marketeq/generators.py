@@ -8,13 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import MAX_ENTRIES, Array, Axis, as_elasticities, is_number
-from ._markets.exchange import ExchangeMarket
-from ._utilities.ces import NestedCES
+from ._paper.ces import NestedCES
+from ._paper.exchange_and_fisher import ExchangeMarket
+from ._support.arrays import Array
+from ._support.inputs import MAX_ENTRIES, Axis, as_elasticities, is_number
 
 __all__ = ["desires", "endowments", "mix", "paper_market", "with_floor"]
 
 _KINDS = ("uniform", "concentrated", "sharp", "subset")
+# For each family, the kind of its desires and that of its endowments.
+_FAMILIES = {
+    "sharp": ("sharp", "sharp"),
+    "concentrated": ("concentrated", "concentrated"),
+    "uniform": ("uniform", "uniform"),
+    "concentrated-uniform": ("concentrated", "uniform"),
+}
 
 
 def desires(kind: str, m: int, n: int, seed: Any = None, *, replicated: bool = False) -> Array:
@@ -41,7 +49,7 @@ def desires(kind: str, m: int, n: int, seed: Any = None, *, replicated: bool = F
     if kind in ("concentrated", "sharp") and m > n:
         raise ValueError(f"{kind} desires need a good for each trader, but m={m} > n={n}")
     rng = np.random.default_rng(seed)
-    if kind != "concentrated" or n == 1:
+    if kind != "concentrated" or n == 1:  # with one good, there is no other to spread over
         return _rows("sharp" if kind == "concentrated" else kind, m, n, rng, replicated)
     weights, traders = np.zeros((m, n)), np.arange(m)
     favourites = n - 1 - traders
@@ -159,25 +167,26 @@ def paper_market(
 
 
 def _paper_matrices(family: str, n: int, seed: Any, floor: float = 1e-4) -> tuple[Array, Array]:
-    families = ("sharp", "concentrated", "uniform", "concentrated-uniform")
-    if family not in families:
-        raise ValueError(f"unknown family {family!r}; choose from {', '.join(families)}")
+    """Draw a family's desires and endowments."""
+    if family not in tuple(_FAMILIES):
+        raise ValueError(f"unknown family {family!r}; choose from {', '.join(_FAMILIES)}")
     rng = np.random.default_rng(seed)
-    wanted, owned = family.split("-")[0], family.split("-")[-1]
-    weights = desires(wanted, n, n, rng)
-    if wanted == "sharp":
-        weights = mix(weights, desires("subset", n, n, rng), 0.95)
-    if wanted != "uniform":
+    desire_kind, endowment_kind = _FAMILIES[family]
+    weights = desires(desire_kind, n, n, rng)
+    if desire_kind == "sharp":
+        weights = mix(weights, desires("subset", n, n, rng), beta=0.95)
+    if desire_kind != "uniform":
         weights = with_floor(weights, floor)
-    return weights, endowments(owned, n, n, rng)
+    return weights, endowments(endowment_kind, n, n, rng)
 
 
 def _rows(kind: str, count: int, length: int, rng: np.random.Generator, replicated: bool) -> Array:
+    """Draw ``count`` rows that each sum to 1, of any kind but "concentrated"."""
     drawn = 1 if replicated else count
     if kind == "sharp":
         rows = np.eye(drawn, length)
     elif kind == "uniform":
-        rows = 1 - rng.random((drawn, length))
+        rows = 1 - rng.random((drawn, length))  # never 0
     else:
         rows = np.zeros((drawn, length))
         while (empty := ~rows.any(axis=1)).any():

@@ -9,8 +9,8 @@ from paper_runs import runs_from
 from reference import textbook
 
 import marketeq as me
-from marketeq import _judge
-from marketeq._markets.base import model_of
+from marketeq._paper.market import model_of
+from marketeq._paper.residual import residual
 from marketeq.generators import _paper_matrices, paper_market
 from marketeq_book.experiments import (
     beyond,
@@ -154,7 +154,7 @@ def test_scipys_methods_are_posed_so_that_they_can_win(method):
 @pytest.mark.parametrize("prices", [[1, 2, 3], [1, 2, 0], [0, 1, 1], [0, 0, 0], [1, np.nan, 1]])
 def test_outside_solvers_get_the_librarys_residual(prices):
     market = me.FisherMarket(me.CES([[1, 3, 0], [2, 1, 0]], 0.5), [1, 2], [2, 1, 3])
-    expected = _judge.residual(model_of(market), np.array(prices, dtype=float))
+    expected = residual(model_of(market), np.array(prices, dtype=float))
     assert judge.residual(market, np.array(prices, dtype=float)) == pytest.approx(expected)
 
 

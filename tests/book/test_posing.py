@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import marketeq as me
-from marketeq._markets.base import model_of
-from marketeq._solvers.convex.exchange_smooth import Margins
+from marketeq._paper.convex_exchange import Margins
+from marketeq._paper.market import model_of
 from marketeq.generators import paper_market
 from marketeq_book.experiments import ipopt, mpsge
 

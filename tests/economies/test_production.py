@@ -12,9 +12,9 @@ from benchmarks.economies import random_economy
 from scipy import optimize, sparse
 
 import marketeq as me
-from marketeq import _judge
-from marketeq._markets.base import model_of
-from marketeq._solvers.general.posed import Posed
+from marketeq._beyond.mpsge import Formulation
+from marketeq._paper.market import model_of
+from marketeq._paper.residual import residual
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "economies.json").read_text("utf-8"))
 
@@ -167,19 +167,19 @@ def test_economies_of_every_family_are_solved_and_balance_their_books(goods, see
 def test_the_jacobian_is_that_of_the_conditions(goods, seed):
     model, rng = model_of(random_economy(goods, seed)), np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        posed = Posed(model, model.default_start())
-        x, step = rng.uniform(0.5, 2, (2, posed.x0.size))
-        slope = (posed.F(x + 1e-6 * step) - posed.F(x - 1e-6 * step)) / 2e-6
-        assert posed.jacobian(x) @ step == pytest.approx(slope, rel=1e-5, abs=1e-7)
+        form = Formulation(model, model.default_start())
+        x, step = rng.uniform(0.5, 2, (2, form.x0.size))
+        slope = (form.F(x + 1e-6 * step) - form.F(x - 1e-6 * step)) / 2e-6
+        assert form.jacobian(x) @ step == pytest.approx(slope, rel=1e-5, abs=1e-7)
 
 
-def test_the_judge_covers_profits_losses_and_taxes():
+def test_the_residual_covers_profits_losses_and_taxes():
     prices, level = np.array([6.0, 1, 5]), np.array([3.0])
     utility, owned = mathiesen().utility, mathiesen().endowments
 
     def judged(net, levels, taxes=None):
         model = model_of(me.ProductionEconomy(utility, owned, activities(net, taxes)))
-        return _judge.residual(model, prices, levels=np.array(levels, float))
+        return residual(model, prices, levels=np.array(levels, float))
 
     assert judged([[1, -1, -1]], level) < 1e-14
     assert judged([[1, -1, -1], [1, -2, -1]], [3, 0]) < 1e-14
@@ -327,10 +327,10 @@ def test_a_traders_whole_nest_may_be_free_too():
     assert second <= 1
 
 
-def test_the_judge_refuses_a_free_nest_of_which_no_mix_suffices():
+def test_the_residual_refuses_a_free_nest_of_which_no_mix_suffices():
     technology = me.NestedCES.from_shares([[0, 0.25, 0.25, 0.5]], 0, 1, [0, 1, 1, 2])
     model = model_of(one_firm(technology, [0, 6, 1, 5]))
-    assert _judge.residual(model, np.array([1.0, 0, 0, 2]), levels=np.array([10.0])) > 0.01
+    assert residual(model, np.array([1.0, 0, 0, 2]), levels=np.array([10.0])) > 0.01
 
 
 def test_a_rate_that_touches_no_purchase_gets_a_warning():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 import pytest
 
 from marketeq._files import read_market
-from marketeq._utilities.base import preferences_of
+from marketeq._paper.preferences import preferences_of
 
 
 class Read(NamedTuple):

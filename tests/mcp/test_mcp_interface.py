@@ -7,7 +7,8 @@ import pytest
 from scipy import sparse
 from tqdm import tqdm
 
-from marketeq._mcp import control, solve_mcp
+from marketeq import solve_mcp
+from marketeq._complementarity import problem as problem_module
 from marketeq_book.experiments import complementarity as problems
 
 AT_ONCE = {"delay": 0, "mininterval": 0}
@@ -71,7 +72,7 @@ def test_the_iteration_limit_returns_the_best_point_and_its_residual():
 
 def test_the_time_limit_is_honoured_between_pivots(monkeypatch):
     ticks = itertools.count()
-    monkeypatch.setattr(control, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    monkeypatch.setattr(problem_module, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
     triangle = np.eye(9) + 2 * np.tri(9, k=-1)
     problem = problems.linear(triangle, -np.cumsum(2.0 ** np.arange(9, 0, -1)))
     result = solve_mcp(*problem, time_limit=10)

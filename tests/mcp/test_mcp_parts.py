@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from marketeq import _compiled, _kernels
-from marketeq._mcp import solve_mcp
-from marketeq._mcp.control import Effort
-from marketeq._mcp.merit import fischer_burmeister
-from marketeq._mcp.pivoting import BELOW, LinearProblem, follow_path
+from marketeq import _compiled, solve_mcp
+from marketeq._compiled import kernels as in_numpy
+from marketeq._complementarity.pivoting import BELOW, LinearProblem, follow_path
+from marketeq._complementarity.problem import Effort, fischer_burmeister
 from marketeq_book.experiments import complementarity as problems
 
 
@@ -71,8 +70,8 @@ def test_the_compiled_kernels_take_the_same_steps_as_numpys(seed):
     floor, ceiling = values - rng.choice([0, 1, np.inf], 9), values + rng.choice([1, np.inf], 9)
     outcomes = []
     with np.errstate(all="ignore"):
-        for kernels in _kernels, _compiled.kernels():
+        for kernels in in_numpy, _compiled.fastest_kernels():
             moved, nudged = values.copy(), nudges.copy()
-            leaving = kernels.pivot(rates, 0, moved, nudged, floor, ceiling)
+            leaving = kernels.ratio_test(rates, 0, moved, nudged, floor, ceiling)
             outcomes.append([leaving, *moved, *nudged, *kernels.phi(ceiling - values, rates)])
     assert outcomes[1] == pytest.approx(outcomes[0], rel=1e-14)

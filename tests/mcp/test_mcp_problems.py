@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from reference import PROBLEMS
 
-from marketeq._mcp import solve_mcp
+from marketeq import solve_mcp
 from marketeq_book.experiments import complementarity as problems
 from marketeq_book.experiments.complementarity import MCP, linear
 

@@ -10,9 +10,9 @@ from scipy import optimize, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from marketeq import solve_mcp
-from marketeq._mcp import factors
-from marketeq._mcp.basis import basis_of
-from marketeq._mcp.factors import damped_least_squares, factorise
+from marketeq._complementarity import linear_algebra
+from marketeq._complementarity.linear_algebra import damped_least_squares, factorise
+from marketeq._complementarity.pivoting import basis_of
 from marketeq_book.experiments import complementarity as problems
 from marketeq_book.experiments.complementarity import MCP, linear
 
@@ -112,7 +112,7 @@ def test_a_singular_basis_is_repaired_and_keeps_the_warm_start(name, dense, monk
     noise = 1 + 1e-6 * np.random.default_rng(0).standard_normal(problem.x0.size)
     near = problem._replace(x0=solved(problem).x * noise)
     if dense:
-        monkeypatch.setattr("marketeq._mcp.matrices._ALWAYS_DENSE", 4000)
+        monkeypatch.setattr(linear_algebra, "ALWAYS_DENSE", 4000)
     repaired, cold = (solved(near, without=["crash", *off]) for off in ([], ["basis_repair"]))
     assert repaired.pivots < 10 < 50 < cold.pivots
 
@@ -205,6 +205,6 @@ def test_infinite_slopes_do_not_cost_a_call_of_F_each():
 
 
 def test_a_factorisation_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(factors, "MAX_FACTORISED", 299)
+    monkeypatch.setattr(linear_algebra, "MAX_FACTORISED", 299)
     with pytest.raises(ValueError, match=r"300 entries .* past the limit of 299"):
         solve_mcp(lambda x: x - 1, lambda x: sparse.eye_array(300), np.zeros(300))

@@ -10,10 +10,9 @@ from scipy.optimize import approx_fprime
 
 import marketeq as me
 from marketeq import generators
-from marketeq._markets.base import model_of
-from marketeq._solvers import convex
-from marketeq._solvers._shared.contract import Limits
-from marketeq._solvers.convex import exchange_smooth, ladder
+from marketeq._paper import convex, convex_exchange, convex_retries
+from marketeq._paper.market import model_of
+from marketeq._paper.method import Limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 FORMS = ("conic", "smooth")
@@ -146,29 +145,29 @@ def test_sparse_input_and_a_trader_who_owns_nothing(form):
 
 @pytest.mark.parametrize("sigma", [0.5, 1, 3, [1, 1.2, 3, 2, 3]])
 def test_the_smooth_forms_derivatives_match_finite_differences(sigma):
-    margins = exchange_smooth.Margins(model_of(planted_exchange(sigma)[0]))
+    margins = convex_exchange.Margins(model_of(planted_exchange(sigma)[0]))
     x = np.random.default_rng(1).normal(size=12)
     np.testing.assert_allclose(margins.jacobian(x), approx_fprime(x, margins.values), atol=1e-5)
 
 
-@pytest.mark.parametrize("rung", ladder.LADDER, ids=lambda rung: rung.solver)
-def test_each_rung_can_answer_and_is_named(rung, monkeypatch):
-    jammed = rung._replace(settings={"min_terminate_step_length": 1.0}, run=ladder.run_clarabel)
-    monkeypatch.setattr(ladder, "LADDER", (jammed, rung))
+@pytest.mark.parametrize("retry", convex_retries.RETRIES)
+def test_each_retry_can_answer_and_is_named(retry, monkeypatch):
+    jammed = retry._replace(settings={"min_terminate_step_length": 1.0})
+    monkeypatch.setattr(convex_retries, "RETRIES", (jammed, retry))
     market, prices = planted_exchange(1.25)
     solution = solve(market, 1e-5, form="conic")
     np.testing.assert_allclose(solution.prices, prices, rtol=1e-3)
     first, *_, last = solution.details["attempts"]
     assert first["residual"] > 1e-5 >= last["residual"]
     assert solution.details["solver"] == last["solver"] != first["solver"]
-    assert solution.details["solver"].startswith(rung.solver)
+    assert f"max_step_fraction={retry.settings['max_step_fraction']}" in last["solver"]
 
 
 def test_by_default_the_conic_form_follows_a_smooth_one_that_misses(monkeypatch):
     market = planted_exchange(1.25)[0]
     assert solve(market).details["form"] == "smooth"
-    monkeypatch.setattr(exchange_smooth, "_ITERATIONS", 1)
-    monkeypatch.setattr(exchange_smooth, "_MAX_RUNS", 1)
+    monkeypatch.setattr(convex_exchange, "_SLSQP_ITERATIONS", 1)
+    monkeypatch.setattr(convex_exchange, "_MAX_RUNS", 1)
     assert not solve(market, form="smooth").converged
     solution = solve(market)
     assert solution.converged
@@ -241,7 +240,7 @@ def test_bad_forms_and_large_markets_are_refused():
 
 @pytest.mark.parametrize("form", [None, "conic"])
 @pytest.mark.parametrize("sigma", [[1e17, 2], [1e300, 1], [1e17, 1e17], [1e-17, 2], [1e-300, 1]])
-def test_an_elasticity_at_the_edge_of_rounding_gets_an_answer_to_judge(sigma, form):
+def test_an_elasticity_at_the_edge_of_rounding_gets_an_answer(sigma, form):
     utility = me.CES([[1, 2], [2, 1]], sigma)
     markets = [me.FisherMarket(utility, [1, 1]), me.ExchangeMarket(utility, [[1, 0], [0.2, 1]])]
     for market in markets[: 1 + (min(sigma) >= 1)]:

@@ -8,8 +8,8 @@ from reference import textbook
 from scipy import sparse
 
 import marketeq as me
-from marketeq._markets.base import model_of
-from marketeq._solvers.leontief import obstacles
+from marketeq._beyond import nonexistence
+from marketeq._paper.market import model_of
 
 
 def assert_clears(needs, incomes, supply, solution):
@@ -152,7 +152,7 @@ def test_a_buyer_without_money_who_needs_only_a_free_good(needs, budgets, method
 
 def test_no_proof_is_claimed_where_other_prices_would_do():
     market = me.FisherMarket(me.Leontief([[1, 0], [1, 1]]), [0, 1])
-    assert not obstacles.strands_a_buyer(model_of(market), np.array([0.0, 1.0]))
+    assert not nonexistence.strands_a_buyer(model_of(market), np.array([0.0, 1.0]))
     assert me.solve(market).converged
 
 

@@ -10,9 +10,9 @@ from reference import textbook
 from scipy import sparse
 
 import marketeq as me
-from marketeq._solvers._shared.links import Links, gram
-from marketeq._solvers.linear import balance, damped
-from marketeq._solvers.linear.problem import Problem
+from marketeq._beyond import elimination
+from marketeq._beyond.linear_and_leontief import Edges, gram
+from marketeq._beyond.linear_central_path import LinearMarket, damped_steps
 
 
 def assert_equilibrium(values, incomes, supply, solution):
@@ -172,15 +172,15 @@ def test_exchange_markets_many_orders_apart():
 def test_damped_steps_reach_the_equilibrium_on_their_own(exchange):
     rng = np.random.default_rng(0)
     values, owns = rng.uniform(0.1, 1, (6, 5)), rng.dirichlet(np.ones(6), 5).T
-    links, log_values = Links(*values.nonzero(), values.shape), np.log(values).ravel()
+    edges, log_values = Edges(*values.nonzero(), values.shape), np.log(values).ravel()
     if exchange:
-        problem = Problem(links, log_values, np.zeros(6), owns, np.zeros(5, dtype=int))
+        problem = LinearMarket(edges, log_values, np.zeros(6), owns, np.zeros(5, dtype=int))
         expected = solve_exchange(values, owns).prices
     else:
-        problem = Problem(links, log_values, np.ones(6))
+        problem = LinearMarket(edges, log_values, np.ones(6))
         expected = solve_fisher(values).prices / 6
-    candidates = (problem.candidate(point.spending) for point in damped.follow(problem))
-    prices = next(candidate.prices for candidate in candidates if candidate.error < 1e-10)
+    candidates = (problem.candidate(point.spending) for point in damped_steps(problem))
+    prices = next(candidate.prices for candidate in candidates if candidate.residual < 1e-10)
     np.testing.assert_allclose(prices / prices.sum(), expected, rtol=1e-8)
 
 
@@ -277,11 +277,11 @@ def test_elimination_keeps_a_leak_that_subtraction_would_lose():
     links = rng.random((100, 100))
     leak = 1e-30 * rng.random(100)
     # With symmetric links, equal unknowns exchange nothing and only the leak is left.
-    np.testing.assert_allclose(balance.factorise(links + links.T, leak)(leak), 1, rtol=1e-12)
+    np.testing.assert_allclose(elimination.factorise(links + links.T, leak)(leak), 1, rtol=1e-12)
 
 
 def test_elimination_by_halves_agrees_with_lapack():
     rng = np.random.default_rng(0)
     links, (leak, side) = rng.random((301, 301)), rng.random((2, 301))
     expected = np.linalg.solve(np.diag(links.sum(axis=0) + leak) - links, side)
-    np.testing.assert_allclose(balance.factorise(links, leak)(side), expected, rtol=1e-10)
+    np.testing.assert_allclose(elimination.factorise(links, leak)(side), expected, rtol=1e-10)

@@ -8,9 +8,10 @@ from reference import nested_demand, textbook, thirds
 from scipy import sparse, special
 
 import marketeq as me
-from marketeq._markets.base import model_of
-from marketeq._solvers._shared.contract import Limits
-from marketeq._solvers.newton import continuation, flow, matrix_free
+from marketeq._beyond import newton
+from marketeq._beyond.continuation import homotopy, pseudo_transient
+from marketeq._paper.market import model_of
+from marketeq._paper.method import Limits
 from marketeq.generators import _paper_matrices, paper_market
 
 
@@ -40,13 +41,16 @@ def test_traders_near_autarky_with_elasticities_of_their_own(family, n):
     assert any(solution.details["scheme"] == "pseudo-transient" for solution in solutions)
 
 
-def test_continuation_reaches_an_equilibrium_around_which_the_flow_circles():
+def test_the_homotopy_reaches_an_equilibrium_around_which_pseudo_transient_steps_circle():
     exponents = ["054652", "102626", "610364", "241014", "521305", "533420"]
     shares = [[10.0 ** -int(digit) for digit in row] for row in exponents]
     utility = me.CES.from_shares(shares, [0.4, 0.1, 0.4, 0.2, 0.1, 0.4])
     market = me.ExchangeMarket(utility, np.eye(6))
     assert not any(found.stable for found in me.find_equilibria(market))
-    assert min(p.gap for p in flow.follow(model_of(market), np.zeros(6), np.ones(6))) > 1e-6
+    assert (
+        min(p.log_residual for p in pseudo_transient(model_of(market), np.zeros(6), np.ones(6)))
+        > 1e-6
+    )
     solution = me.solve(market)
     assert (solution.converged, solution.details["scheme"]) == (True, "homotopy")
 
@@ -54,20 +58,26 @@ def test_continuation_reaches_an_equilibrium_around_which_the_flow_circles():
 def test_the_flow_leaves_an_unstable_equilibrium_that_newton_steps_go_to():
     market, (_, middle, high) = textbook("kehoe_three_equilibria")
     start = np.log(middle) + np.array([0.01, 0])
-    end = next(p for p in flow.follow(model_of(market), start, np.ones(2)) if p.gap < 1e-12)
+    end = next(
+        p for p in pseudo_transient(model_of(market), start, np.ones(2)) if p.log_residual < 1e-12
+    )
     np.testing.assert_allclose(special.softmax(end.log_prices), high, atol=1e-7)
     np.testing.assert_allclose(me.solve(market, start=np.exp(start)).prices, middle, atol=1e-7)
 
 
 def test_the_flow_alone_finds_the_closed_form_of_a_fisher_market():
     market = me.FisherMarket(me.CES.from_shares([[9, 1, 4]], 2), [12])
-    end = next(p for p in flow.follow(model_of(market), np.zeros(3), np.ones(3)) if p.gap < 1e-12)
+    end = next(
+        p
+        for p in pseudo_transient(model_of(market), np.zeros(3), np.ones(3))
+        if p.log_residual < 1e-12
+    )
     np.testing.assert_allclose(np.exp(end.log_prices), [6, 2, 4], rtol=1e-9)
 
 
-def test_continuation_alone_finds_the_closed_form_of_a_fisher_market():
+def test_the_homotopy_alone_finds_the_closed_form_of_a_fisher_market():
     market = me.FisherMarket(me.CES.from_shares([[9, 1, 4]], 2), [12])
-    best = min(continuation.follow(model_of(market), np.zeros(3)), key=lambda point: point.gap)
+    best = min(homotopy(model_of(market), np.zeros(3)), key=lambda point: point.log_residual)
     np.testing.assert_allclose(np.exp(best.log_prices), [6, 2, 4], rtol=1e-9)
 
 
@@ -75,8 +85,8 @@ def test_continuation_alone_finds_the_closed_form_of_a_fisher_market():
 def test_each_matrix_free_scheme_agrees_with_dense_steps(scheme):
     market = paper_market("concentrated-uniform", 40, 1.5, 0.5, seed=0)
     extra = [Limits(1e-9)] if scheme == "newton_krylov" else []
-    points = getattr(matrix_free, scheme)(model_of(market), np.zeros(40), *extra)
-    prices = np.exp(next(point for point in points if point.gap < 1e-10).log_prices)
+    points = getattr(newton, scheme)(model_of(market), np.zeros(40), *extra)
+    prices = np.exp(next(point for point in points if point.log_residual < 1e-10).log_prices)
     np.testing.assert_allclose(prices / prices.sum(), me.solve(market).prices, rtol=1e-7)
 
 

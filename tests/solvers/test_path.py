@@ -5,7 +5,7 @@ import pytest
 from reference import nested_demand, textbook, thirds
 
 import marketeq as me
-from marketeq._solvers import path
+from marketeq._paper import path
 
 
 @pytest.mark.parametrize("name", ["scarf_10_goods", "kehoe_three_equilibria", "scarf_unstable"])

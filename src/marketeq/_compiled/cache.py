@@ -12,23 +12,23 @@ from typing import Any
 import numba
 from llvmlite import binding
 
-from .. import _kernels
-from .._demand import tastes
+from .._support.arrays import LOG_ZERO
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Numba renews a cached function only when its own file changes, not when one that it calls does.
 # Cache files are named after their functions, so a digest of this package goes into the name.
-# So does Numba's version, or two environments on one clone would overwrite each other's files.
+# So does the one constant from outside it, and Numba's version, or two environments on one clone
+# would overwrite each other's files.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_SOURCES += [Path(_kernels.__file__), Path(tastes.__file__)]  # the second for its constants
-_DIGEST = zlib.crc32(b"".join([numba.__version__.encode(), *map(Path.read_bytes, _SOURCES)]))
+_OUTSIDE_INPUTS = f"{numba.__version__} {LOG_ZERO}".encode()
+_DIGEST = zlib.crc32(b"".join([_OUTSIDE_INPUTS, *map(Path.read_bytes, _SOURCES)]))
 # No folder can be written; the disk is full; a file was cut short.
 _CACHE_FAULTS = (RuntimeError, OSError, EOFError, pickle.UnpicklingError)
 _all_saved = True
 
 
-def entry(*types: Any) -> Callable[[Any], Any]:
-    """Compile at once, for these types of argument, a function that Python calls."""
+def called_from_python(*types: Any) -> Callable[[Any], Any]:
+    """Return a decorator that compiles at once, for these types of argument, and caches."""
 
     def compile_now(function: Any) -> Any:
         global _all_saved
@@ -48,7 +48,7 @@ def entry(*types: Any) -> Callable[[Any], Any]:
 
 
 def _load_or_compile(loop: Any, types: tuple[Any, ...]) -> None:
-    """Numba fails on a damaged file and leaves it there, so remove the function's and try again."""
+    """Compile, removing the function's files if they are damaged: Numba would fail each time."""
     try:
         loop.compile(types)
     except Exception:  # unpickling damaged bytes can raise anything
@@ -60,12 +60,12 @@ def _load_or_compile(loop: Any, types: tuple[Any, ...]) -> None:
 
 
 def compiled(function: Any, **options: Any) -> Any:
-    """For a function that only compiled ones call. It is cached as a part of them."""
+    """Compile a function that only compiled ones call. It is cached as a part of them."""
     return numba.njit(function, **_OPTIONS, **options)
 
 
 def without_allocation(function: Any) -> Any:
-    """Such a function need not count references to its arrays, at some nanoseconds for each."""
+    """Compile one that allocates nothing, and so need not count references to its arrays."""
     return compiled(function, _nrt=False)
 
 
@@ -79,12 +79,12 @@ def vectorised(function: Any) -> Any:
 
 
 def is_switched_off() -> bool:
-    """By ``NUMBA_DISABLE_JIT``, under which the loops would run as slow Python."""
+    """Say whether ``NUMBA_DISABLE_JIT`` is set, under which the loops would be slow Python."""
     return bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
 def is_filled() -> bool:
-    """Whether the loops will load, and not compile: a solve with a time limit must know."""
+    """Say whether the loops will load, and not compile: a solve with a time limit must know."""
     with contextlib.suppress(*_CACHE_FAULTS, ValueError):
         return json.loads(_marker().read_bytes()).items() <= _checksums().items()
     return False
@@ -97,18 +97,17 @@ def mark_filled() -> None:
 
 
 def _checksums() -> dict[str, int]:
-    files = (file for folder in _folders() for file in folder.glob(f"*_{_DIGEST:x}-*.nb[ic]"))
+    files = _folder().glob(f"*_{_DIGEST:x}-*.nb[ic]")
     return {file.name: zlib.crc32(file.read_bytes()) for file in files}
 
 
-def _folders() -> list[Path]:
-    """Numba keeps a cache for each folder of sources."""
-    samples = _marker, _kernels.pivot
-    return [Path(str(numba.njit(each, cache=True).stats.cache_path)) for each in samples]
+def _folder() -> Path:
+    """Ask Numba where it would cache a function of this package."""
+    return Path(str(numba.njit(_folder, cache=True).stats.cache_path))
 
 
 def _marker() -> Path:
-    """A file beside the cache, named after all that Numba's own test of the cache looks at."""
+    """Return a file beside the cache, named after all that Numba's own test of it looks at."""
     stamps = [source.stat().st_mtime for source in _SOURCES]
     key = repr([_DIGEST, stamps, sys.version, binding.get_host_cpu_name()])
-    return _folders()[0] / f"filled-{zlib.crc32(key.encode()):x}"
+    return _folder() / f"filled-{zlib.crc32(key.encode()):x}"

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._checks import Array, Indices, Mask
+from .._support.arrays import Array, Indices, Mask
 from . import words
 
 Cell: TypeAlias = str | float  # only workbooks have cells that are numbers already

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._checks import Indices, Mask, Named
+from .._support.arrays import Indices, Mask
+from .._support.inputs import NamedTable
 from . import words
 from .grid import Grid, column_letters, first_reading
 from .tables import Table, match_endowments, read_long, read_wide
@@ -117,15 +118,15 @@ def read_table(grid: Grid, layout: Layout, decimal: str | None) -> Table:
     return first_reading(grid.notes, as_long, as_wide_with_note)
 
 
-def read_endowments(grid: Grid, values: Table, layout_name: str, decimal: str | None) -> Named:
+def read_endowments(grid: Grid, values: Table, layout_name: str, decimal: str | None) -> NamedTable:
     """Read endowments in any layout that gives them the names of the ``values``."""
 
-    def as_expected() -> Named:
+    def as_expected() -> NamedTable:
         name = "wide" if layout_name == "wide" else "auto"
         layout = Layout("transposed" if values.layout == "transposed" else name)
         return match_endowments(read_table(grid, layout, decimal), values, grid.notes)
 
-    def laid_out_as(name: str) -> Named:
+    def laid_out_as(name: str) -> NamedTable:
         owned = read_table(grid, Layout(name), decimal)
         if not (owned.is_named and values.is_named):
             raise ValueError("only names could show that this is the layout")

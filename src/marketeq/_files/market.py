@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Named, is_number
-from .._markets.exchange import ExchangeMarket
-from .._markets.fisher import FisherMarket
-from .._utilities.ces import CES
-from .._utilities.leontief import Leontief
-from .._utilities.linear import Linear
+from .._beyond.utilities import Leontief, Linear
+from .._paper.ces import CES
+from .._paper.exchange_and_fisher import ExchangeMarket, FisherMarket
+from .._support.inputs import NamedTable, is_number
 from .grid import Grid, Result, first_reading, with_fractions
 from .layout import Layout, checked_layout, read_endowments, read_table
 from .loading import load
@@ -221,7 +219,7 @@ def _check_options(
 
 def _utility(table: Table, sigma: Any, shares: bool) -> CES | Leontief | Linear:
     """Build the utilities. ``sigma`` is None, a number, or an array with one for each trader."""
-    weights = Named(table.entries, table.traders, table.goods)
+    weights = NamedTable(table.entries, table.traders, table.goods)
     if sigma is None or (is_number(sigma) and sigma in (0, np.inf)):
         return Leontief(weights) if sigma == 0 else Linear(weights)
     return CES.from_shares(weights, sigma) if shares else CES(weights, sigma)

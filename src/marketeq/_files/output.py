@@ -13,9 +13,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._checks import dense, entries
-from .._markets.base import Market
-from .._solution import Solution, report_of
+from .._paper.market import Market
+from .._solution import Solution, labels_of
+from .._support.arrays import dense, entries
 from .grid import MAX_CELLS, SHEET_COLUMNS, SHEET_ROWS
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".json")
@@ -23,9 +23,9 @@ FORMATS = (".csv", ".tsv", ".xlsx", ".json")
 
 def as_record(solution: Solution) -> dict[str, Any]:
     """Return the solution without its allocation, for JSON, which has no infinity or NaN."""
-    report = report_of(solution)
+    labels = labels_of(solution)
     return {
-        "prices": _by_name(report.goods, solution.prices.tolist()),
+        "prices": _by_name(labels.goods, solution.prices.tolist()),
         "converged": solution.converged,
         "residual": _finite_or_none(solution.residual),
         "status": solution.status,
@@ -33,7 +33,7 @@ def as_record(solution: Solution) -> dict[str, Any]:
         "method": solution.method,
         "iterations": solution.iterations,
         "seconds": solution.seconds,
-        "normalisation": report.price_unit,
+        "normalisation": labels.price_unit,
     }
 
 
@@ -97,14 +97,14 @@ def _draft(path: str) -> Iterator[tuple[BinaryIO, Path]]:
 
 
 def _write_json(solution: Solution, file: BinaryIO) -> None:
-    report = report_of(solution)
+    labels = labels_of(solution)
     if _is_large(solution):
-        allocation: dict[str, Any] = {str(trader): {} for trader in report.traders}
+        allocation: dict[str, Any] = {str(trader): {} for trader in labels.traders}
         for trader, good, quantity, _ in _purchases(solution):
             allocation[str(trader)][str(good)] = _finite_or_none(quantity)
     else:
         allocation = {
-            str(trader): _by_name(report.goods, bundle) for trader, bundle in _bundles(solution)
+            str(trader): _by_name(labels.goods, bundle) for trader, bundle in _bundles(solution)
         }
     record = as_record(solution) | {"allocation": allocation}
     file.write(json.dumps(record, indent=2, allow_nan=False).encode() + b"\n")
@@ -114,7 +114,7 @@ def _write_delimited(solution: Solution, file: BinaryIO, separator: str) -> None
     # Excel takes a file without the byte-order mark for the local code page.
     text = io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
     writer = csv.writer(text, delimiter=separator)
-    goods = report_of(solution).goods
+    goods = labels_of(solution).goods
     prices = solution.prices.tolist()
     if _is_large(solution):
         writer.writerow(["trader", "good", "quantity", _price_heading(solution)])
@@ -146,7 +146,7 @@ def _write_workbook(solution: Solution, file: BinaryIO) -> None:
     prices.append(["good", _price_heading(solution)])
     for good, price in record.pop("prices").items():
         prices.append([text_cell(good), price])
-    allocation.append(["trader", *map(text_cell, report_of(solution).goods)])
+    allocation.append(["trader", *map(text_cell, labels_of(solution).goods)])
     for trader, bundle in _bundles(solution):
         allocation.append([text_cell(trader), *bundle])
     for item in record.items():
@@ -168,23 +168,23 @@ def _price_heading(solution: Solution) -> str:
 
 def _is_large(solution: Solution) -> bool:
     """Say whether a wide table would be past the limit for reading one."""
-    return len(report_of(solution).traders) * solution.prices.size > MAX_CELLS
+    return len(labels_of(solution).traders) * solution.prices.size > MAX_CELLS
 
 
 def _bundles(solution: Solution) -> Iterator[tuple[Hashable, list[float]]]:
     """Yield each trader with the quantity of every good."""
     bundles = (row.tolist() for row in dense(solution.allocation))
-    return zip(report_of(solution).traders, bundles, strict=True)
+    return zip(labels_of(solution).traders, bundles, strict=True)
 
 
 def _purchases(solution: Solution) -> Iterator[tuple[Hashable, Hashable, float, float]]:
     """Yield the trader, good, quantity and price of each purchase that is not zero."""
-    report = report_of(solution)
+    labels = labels_of(solution)
     prices = solution.prices.tolist()
     rows, columns, quantities = entries(solution.allocation)
     for i, j, quantity in zip(rows.tolist(), columns.tolist(), quantities.tolist(), strict=True):
         if quantity:
-            yield report.traders[i], report.goods[j], quantity, prices[j]
+            yield labels.traders[i], labels.goods[j], quantity, prices[j]
 
 
 def _by_name(goods: Iterable[Hashable], values: list[float]) -> dict[str, float | None]:

@@ -14,19 +14,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from .._checks import (
-    Array,
-    Axis,
-    Indices,
-    Mask,
-    Matrix,
-    Named,
-    align,
-    dense,
-    entries,
-    from_entries,
-    submatrix,
-)
+from .._support.arrays import Array, Indices, Mask, Matrix, dense, entries, submatrix
+from .._support.inputs import Axis, NamedTable, align, from_entries
 from . import words
 from .grid import DECIMAL_ADVICE, Grid, first_reading, first_true, is_numeral
 
@@ -696,7 +685,7 @@ def _is_known_name(grid: Grid, known_names: set[str]) -> Mask:
 # Matching a second file to the names of the values
 
 
-def match_endowments(owned: Table, values: Table, notes: list[str]) -> Named:
+def match_endowments(owned: Table, values: Table, notes: list[str]) -> NamedTable:
     """Check that endowments have the traders and goods of the ``values``, and return them.
 
     A long table need not list who owns nothing, nor what nobody wants.
@@ -716,7 +705,7 @@ def match_endowments(owned: Table, values: Table, notes: list[str]) -> Named:
         matrix, traders, goods = from_entries(rows, columns, numbers, values.traders, goods)
     align(traders, values.traders, "endowments")
     align(goods, values.goods, "endowments")
-    return Named(matrix, traders, goods)
+    return NamedTable(matrix, traders, goods)
 
 
 def _spelled_as_known(given: Axis, known: Axis, notes: list[str]) -> Axis:

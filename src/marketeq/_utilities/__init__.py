@@ -1,1 +1,0 @@
-"""The traders' preferences: ``base`` states what a family must answer, and each has a file."""
