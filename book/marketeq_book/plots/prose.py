@@ -81,10 +81,11 @@ def default_method(calibrated: pd.DataFrame, coefficient: pd.DataFrame, where: s
 def schemes(runs: pd.DataFrame) -> str:
     """Which of the default method's schemes finished."""
     solved = runs[(runs["method"] == "default") & runs["converged"]]
-    flow, curve = ((solved["scheme"] == name).sum() for name in ("pseudo-transient", "homotopy"))
+    finished = solved["scheme"].value_counts()
     return (
-        f"Of the {len(solved)} markets that it solves, the flow finishes {flow} and continuation "
-        f"{curve}. The others need no global search."
+        f"Of the {len(solved)} markets that it solves, pseudo-transient continuation finishes "
+        f"{finished.get('pseudo-transient', 0)} and homotopy continuation "
+        f"{finished.get('homotopy', 0)}. The others need no global search."
     )
 
 
