@@ -53,6 +53,15 @@ def test_a_chapter_runs_again_only_when_something_that_it_depends_on_changes(roo
     assert log.read_text() == "112"
 
 
+def test_a_change_to_one_chapters_experiment_counts_as_a_change_to_the_library(root):
+    def library(experiment, other):
+        cells = [new_code_cell(experiment, metadata={"tags": ["experiment"]}), new_code_cell(other)]
+        nbformat.write(new_notebook(cells=cells), root / "book" / "a.ipynb")
+        return Book(root, "full").library
+
+    assert library("n = 1", "x = 1") == library("n = 1", "x = 2") != library("n = 2", "x = 2")
+
+
 def test_a_misspelt_parameter_fails_the_build(root, capfd):
     write_chapter(root, "a", "from marketeq_book.plots import page\npage.start(size=size)")
     write_profile(root, {"a": {"sise": 2}})

@@ -1,7 +1,8 @@
 """Run the chapters through papermill, and build the HTML book in _build/html.
 
 Each profile has a folder of its own under _build. A chapter runs again when its notebook, its
-parameters, the library or the pinned versions change, or a chapter whose results it reads has run.
+parameters, the library, any cell tagged ``experiment`` or the pinned versions change, or a chapter
+whose results it reads has run.
 """
 
 import argparse
@@ -72,6 +73,13 @@ class Book:
         files = (*(root / "src").rglob("*"), *(root / "book" / "marketeq_book").rglob("*"))
         library = (p for p in files if p.suffix in (".py", ".csv"))
         self.library = [p.read_bytes() for p in (root / "requirements.txt", *sorted(library))]
+        # Any page may run the experiment that another chapter defines.
+        self.library += [
+            "".join(cell["source"]).encode()
+            for name in self.chapters
+            for cell in _cells_of(root / "book" / f"{name}.ipynb")
+            if "experiment" in cell["metadata"].get("tags", [])
+        ]
 
     def run_chapters(self) -> None:
         (self.pages / "results").mkdir(parents=True, exist_ok=True)

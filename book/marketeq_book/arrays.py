@@ -1,4 +1,4 @@
-"""The type of a vector or a matrix."""
+"""``Array`` is the type of a vector or a matrix of floats."""
 
 import numpy as np
 from numpy.typing import NDArray

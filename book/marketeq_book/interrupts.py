@@ -31,7 +31,7 @@ def errors_held_back() -> Iterator[list[BaseException]]:
 
 @contextlib.contextmanager
 def _handler_restored() -> Iterator[None]:
-    """PATH installs a handler of its own, and leaves it there if it ends early."""
+    """Restore the handler of Ctrl-C, since PATH leaves one of its own if it ends early."""
     handler_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)
     setter = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
     handler = handler_of(("PyOS_getsig", ctypes.pythonapi))(signal.SIGINT)

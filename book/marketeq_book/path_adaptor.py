@@ -21,7 +21,7 @@ _INTS, _DOUBLES = POINTER(c_int), POINTER(c_double)
 _SIZE = CFUNCTYPE(None, c_void_p, _INTS, _INTS)
 _BOUNDS = CFUNCTYPE(None, c_void_p, c_int, _DOUBLES, _DOUBLES, _DOUBLES)
 _VALUES = CFUNCTYPE(c_int, c_void_p, c_int, _DOUBLES, _DOUBLES)
-_SLOPES = CFUNCTYPE(c_int, c_void_p, c_int, _DOUBLES, c_int, _DOUBLES, *[_INTS] * 4, _DOUBLES)
+_JACOBIAN = CFUNCTYPE(c_int, c_void_p, c_int, _DOUBLES, c_int, _DOUBLES, *[_INTS] * 4, _DOUBLES)
 
 _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result's type, then the arguments'
     "Path_Version": (c_char_p,),
@@ -48,7 +48,8 @@ _STATUSES = {
     8: "domain error",
     9: "infeasible",
 }
-_INTERRUPTED = 6
+_INTERRUPTED = 6  # the status after Ctrl-C
+_INFINITY = 1e20  # PATH takes a bound of this size for no bound
 
 
 class _Callbacks(ctypes.Structure):
@@ -57,7 +58,7 @@ class _Callbacks(ctypes.Structure):
         ("size", _SIZE),
         ("bounds", _BOUNDS),
         ("values", _VALUES),
-        ("slopes", _SLOPES),
+        ("jacobian", _JACOBIAN),
         ("optional", c_void_p * 6),
     )
 
@@ -81,7 +82,7 @@ class PathResult(NamedTuple):
 
 
 class PathSolver:
-    """PATH with its default options. Any licence is the user's own affair with PATH."""
+    """Run PATH with its default options. This class neither reads nor sets a licence."""
 
     def __init__(self, library: str | os.PathLike[str]) -> None:
         self._c = _load(Path(library).expanduser().resolve())
@@ -89,6 +90,7 @@ class PathSolver:
         self.version: str = self._c.Path_Version().decode()
 
     def require_licence(self, structure: NDArray[np.bool_]) -> None:
+        """Raise an error unless PATH takes a Jacobian with these nonzeros."""
         size, nonzeros = len(structure), int(structure.sum())
         if not self._c.Path_CheckLicense(size, nonzeros):
             raise ValueError(
@@ -111,20 +113,20 @@ class PathSolver:
     ) -> PathResult:
         """Solve the problem of ``solve_mcp``. ``structure`` marks the Jacobian's nonzeros."""
         self.require_licence(structure)
-        c, size, nonzeros = self._c, len(x0), int(structure.sum())
-        options, report = c.Options_Create(), _Report(use_start=1)
+        c = self._c
+        report = _Report(use_start=1)
+        options = c.Options_Create()
         c.Path_AddOptions(options)
         c.Options_Default(options)
-        problem = c.MCP_Create(size, nonzeros)
+        problem = c.MCP_Create(len(x0), int(structure.sum()))
         try:
             c.Options_Set(options, f"convergence_tolerance {tol:e}".encode())
             c.Options_Set(options, f"major_iteration_limit {max_iter:d}".encode())
             with errors_held_back() as errors:
-                box = np.array([x0, lower, upper])
-                callbacks = _callbacks(F, jacobian, box, structure, errors)
+                callbacks = _callbacks(F, jacobian, [x0, lower, upper], structure, errors)
                 c.MCP_SetInterface(problem, ctypes.byref(callbacks))
                 code = c.Path_Solve(problem, ctypes.byref(report))
-            x = as_array(c.MCP_GetX(problem), (size,)).copy()
+            x = as_array(c.MCP_GetX(problem), (len(x0),)).copy()
         finally:
             c.MCP_Destroy(problem)
             c.Options_Destroy(options)
@@ -156,14 +158,18 @@ def _load(file: Path) -> ctypes.CDLL:
 
 
 def _callbacks(
-    F: Function, jacobian: Function, box: Array, structure: Any, errors: list[BaseException]
+    F: Function,
+    jacobian: Function,
+    start_and_bounds: list[Array],
+    structure: Any,
+    errors: list[BaseException],
 ) -> _Callbacks:
-    """``box`` holds the start and the bounds. An exception cannot cross C: it joins ``errors``."""
+    """Wrap the problem for C. An exception cannot cross C, so it is added to ``errors``."""
     columns, rows = np.nonzero(structure.T)
     lengths = structure.sum(axis=0)
 
-    def undefined(function: Function, x: Any, out: Any, count: int) -> bool:
-        """Write the function's values to ``out``, and say whether PATH must step back."""
+    def evaluate(function: Function, x: Any, out: Any, count: int) -> bool:
+        """Write the function's values to ``out``, and return whether they are undefined at x."""
         if errors:
             return True
         try:
@@ -178,20 +184,23 @@ def _callbacks(
         variables[0], nonzeros[0] = lengths.size, rows.size
 
     def bounds(_: Any, n: int, *vectors: Any) -> None:
-        for vector, values in zip(vectors, box.clip(-1e20, 1e20), strict=True):  # its infinity
-            as_array(vector, (n,))[:] = values
+        for vector, values in zip(vectors, start_and_bounds, strict=True):
+            as_array(vector, (n,))[:] = np.clip(values, -_INFINITY, _INFINITY)
 
     def values(_: Any, n: int, x: Any, f: Any) -> int:
-        return undefined(F, x, f, n)
+        return evaluate(F, x, f, n)
 
-    def slopes(_: Any, n: int, x: Any, wants_f: int, f: Any, *matrix: Any) -> int:
+    def sparse_jacobian(_: Any, n: int, x: Any, wants_f: int, f: Any, *matrix: Any) -> int:
         nonzeros, column_starts, column_lengths, row_numbers, data = matrix
         nonzeros[0] = rows.size
         as_array(column_starts, (n,))[:] = 1 + lengths.cumsum() - lengths  # PATH counts from 1
         as_array(column_lengths, (n,))[:] = lengths
         as_array(row_numbers, rows.shape)[:] = 1 + rows
-        return undefined(F, x, f if wants_f else (c_double * n)(), n) or undefined(
-            lambda point: jacobian(point)[rows, columns], x, data, rows.size
-        )
+        # F says where the problem is defined, so it is evaluated even if PATH does not want it.
+        if evaluate(F, x, f if wants_f else (c_double * n)(), n):
+            return True
+        return evaluate(lambda point: jacobian(point)[rows, columns], x, data, rows.size)
 
-    return _Callbacks(None, _SIZE(size), _BOUNDS(bounds), _VALUES(values), _SLOPES(slopes))
+    return _Callbacks(
+        None, _SIZE(size), _BOUNDS(bounds), _VALUES(values), _JACOBIAN(sparse_jacobian)
+    )

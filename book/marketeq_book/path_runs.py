@@ -1,4 +1,4 @@
-"""The real PATH solver on the paper's markets: run it, record it, or read the record.
+"""Run the real PATH solver on the paper's markets, record its runs, or read the record.
 
 ``python -m marketeq_book.path_runs LIBRARY`` writes the record anew.
 """
@@ -7,7 +7,7 @@ import argparse
 import functools
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +15,14 @@ import pandas as pd
 
 import marketeq as me
 
-from .experiments import figures, judge, mpsge, pairs, readings, results, two_sets
-from .experiments.cells import DEFAULTS, Cell, Settings, Solver
+from .experiments import figures, mpsge, other_generators, readings, residuals, results, two_sets
+from .experiments.sweeps import DEFAULTS, Settings, Solver, reseeded, select
 from .path_adaptor import PathSolver
 
 RECORD = Path(__file__).with_name("path_runs.csv")
+DEMO_SIZE = 25  # the most goods that PATH takes without a licence
 _COMMAND = "python -m marketeq_book.path_runs LIBRARY"
-DEMO_SIZE = 25
-BESIDE = "tatonnement-beside-path"  # the name under which those runs are saved
+_BESIDE = "tatonnement-beside-path"  # the name of tâtonnement's runs on the recorded markets
 
 _loaded = functools.cache(PathSolver)  # a worker loads its own, since it cannot be pickled
 
@@ -33,111 +33,109 @@ def _record() -> pd.DataFrame:
 
 
 def recorded(experiment: str) -> pd.DataFrame:
-    """The runs of ``"figures"``, ``"sizes"``, ``"meanings"``, ``"endowments"`` or ``"pairs"``."""
-    runs = _record()
-    return runs[runs["experiment"] == experiment].dropna(axis=1, how="all")
+    """Return the recorded runs of "figures", "sizes", "meanings", "endowments" or "pairs"."""
+    return select(_record(), experiment=experiment).dropna(axis=1, how="all")
 
 
 def for_verdicts(settings: Settings) -> dict[str, pd.DataFrame]:
-    """The record, and tâtonnement on its markets, under the names that the verdicts ask for."""
-    parts = {f"path-{figure}": runs for figure, runs in recorded("figures").groupby("figure")}
-    parts |= {"path-4": recorded("sizes"), "path-pairs": recorded("pairs")}
-    parts[BESIDE] = _tatonnement_beside(settings)
+    """Return the record, and tâtonnement on its markets, under the names that the claims use."""
+    parts = {
+        **{f"path-{figure}": runs for figure, runs in recorded("figures").groupby("figure")},
+        "path-4": recorded("sizes"),
+        "path-pairs": recorded("pairs"),
+        _BESIDE: _tatonnement_beside(settings),
+    }
     return {
-        name + ending: runs[runs["section"] == section]
+        name + suffix: select(runs, section=section)
         for name, runs in parts.items()
-        for section, ending in two_sets.ENDINGS.items()
+        for section, suffix in two_sets.SUFFIXES.items()
     }
 
 
 def provenance(runs: pd.DataFrame, is_recorded: bool = True) -> str:
+    """Say where some runs of PATH come from."""
     first = runs.iloc[0]
     how = f"were recorded by “{_COMMAND}”" if is_recorded else "were made in this build"
     return f"The runs of {first['version']}, at n = {first['n']} from seed {first['seed']}, {how}."
 
 
 def run_figures(library: str | os.PathLike[str], settings: Settings, n: int) -> pd.DataFrame:
-    """Figures 1 to 3, on both sets of markets."""
-    return _tables(path_solver(library, n), "123", n, settings)
+    """Run PATH on Figures 1 to 3, on both sets of markets."""
+    return _on_both_sets(path_solver(library, n), "123", n, settings)
 
 
 def ours_beside(real: pd.DataFrame, settings: Settings, numbers: Sequence[int]) -> pd.DataFrame:
-    """``real``, and our solver on the same markets of these figures, in the runs that both have."""
-    n, same = int(real["n"].iloc[0]), _as_in(real, settings)
-    ours = _tables({"ours": mpsge.run}, [str(k) for k in numbers], n, same)
+    """Return PATH's runs ``real``, and our solver's on the same markets of these figures."""
+    ours = _on_markets_of(real, {"ours": mpsge.run}, [str(k) for k in numbers], settings)
     return two_sets.named(pd.concat([real, ours], ignore_index=True))
 
 
 def with_tatonnement(settings: Settings, anew: bool = False) -> pd.DataFrame:
-    """PATH and tâtonnement on the very same markets: the first runs of the recorded figures."""
-    real, tatonnement = recorded("figures"), _tatonnement_beside(settings, anew)
+    """Return the runs of PATH and of tâtonnement on the first markets of the recorded figures."""
+    real = recorded("figures")
+    tatonnement = _tatonnement_beside(settings, anew)
     shared = real[real["run"].isin(tatonnement["run"])]
     both = pd.concat([shared, tatonnement]).sort_values("section", ascending=False, kind="stable")
     return two_sets.named(both)
 
 
 def _tatonnement_beside(settings: Settings, anew: bool = False) -> pd.DataFrame:
-    """Several pages need these runs, so they are saved, and recalled unless asked for ``anew``."""
-    runs = results.if_saved(BESIDE)
+    """Recall these runs, which several pages need, or compute and save them."""
+    runs = results.recall(_BESIDE)
     if anew or runs.empty:
-        real = recorded("figures")
-        runs = _tables(figures.TATONNEMENT, "123", int(real["n"].iloc[0]), _as_in(real, settings))
-        results.save(runs, BESIDE)
+        runs = _on_markets_of(recorded("figures"), figures.TATONNEMENT, "123", settings)
+        results.save(runs, _BESIDE)
     return runs
 
 
-def _as_in(real: pd.DataFrame, settings: Settings) -> Settings:
+def _on_markets_of(
+    real: pd.DataFrame, methods: dict[str, Solver], numbers: Sequence[str], settings: Settings
+) -> pd.DataFrame:
+    """Run methods with the size and seed of ``real``, and no more runs a cell than it has."""
     runs = min(settings["runs"], real["run"].nunique())
-    return settings | {"seed": int(real["seed"].iloc[0]), "runs": runs}
+    same = settings | {"seed": int(real["seed"].iloc[0]), "runs": runs}
+    return _on_both_sets(methods, numbers, int(real["n"].iloc[0]), same)
+
+
+def _on_both_sets(
+    methods: dict[str, Solver], numbers: Sequence[str], n: int, settings: Settings
+) -> pd.DataFrame:
+    parts = (
+        figures.run_figure(k, methods, figures.table_cells([k], n, section=[3, 4]), settings)
+        for k in numbers
+    )
+    return pd.concat(parts, ignore_index=True)
 
 
 def record(library: str | os.PathLike[str], settings: Settings, n: int = DEMO_SIZE) -> pd.DataFrame:
-    """Figures 1 to 4; with fewer runs and on fresh seeds, other readings and other generators."""
-    path, taken = path_solver(library, n), readings.CALIBRATED
-    fewer = readings.fresh(settings) | {"runs": max(1, settings["runs"] // 4)}
-    meanings = [{"weights": name} for name in readings.RIVALS]
-    endowments = [{"weights": taken, "owned": x} for x in (*readings.SPREADS, readings.LITERAL)]
-    sizes = sorted({max(3, n * fifths // 5) for fifths in range(1, 6)})
+    """Run PATH on Figures 1 to 4, and with a quarter of the runs on other readings and pairs."""
+    path = path_solver(library, n)
+    sizes = sorted({max(3, n * fifths // 5) for fifths in range(1, 6)})  # three nests need 3 goods
     curves = (
         figures.run_figure(k, path, figures.curve_cells(k, sizes, section=section), settings)
         for k in ("4a", "4b")
         for section in (3, 4)
     )
-    other_pairs = pairs.cells(n, section=3) + pairs.cells(n, section=4)
+    fewer = reseeded(settings, "readings") | {"runs": max(1, settings["runs"] // 4)}
+    meanings = figures.table_cells("1", n, weights=readings.RIVALS)
+    endowments = figures.table_cells(
+        "2", n, weights=[readings.CALIBRATED], owned=[*readings.SPREADS, readings.LITERAL]
+    )
+    pairs = other_generators.cells(n, section=3) + other_generators.cells(n, section=4)
     experiments = {
         "figures": run_figures(library, settings, n),
         "sizes": pd.concat(curves),
-        "meanings": _table(readings.read_market, path, "1", n, meanings, fewer),
-        "endowments": _table(readings.read_market, path, "2", n, endowments, fewer),
-        "pairs": figures.run_figure("other pairs", path, other_pairs, fewer, pairs.market),
+        "meanings": figures.run_figure("1", path, meanings, fewer, readings.draw_market),
+        "endowments": figures.run_figure("2", path, endowments, fewer, readings.draw_market),
+        "pairs": figures.run_figure("other pairs", path, pairs, fewer, other_generators.market),
     }
     parts = (runs.assign(experiment=name) for name, runs in experiments.items())
-    # Nearly all of a time is spent in Python's callbacks.
+    # Times say little of PATH, since nearly all of one is spent in Python's callbacks.
     return pd.concat(parts, ignore_index=True).drop(columns="seconds")
 
 
-def _tables(
-    solvers: dict[str, Solver], numbers: Sequence[str], n: int, settings: Settings
-) -> pd.DataFrame:
-    build, sets = me.generators.paper_market, [{"section": 3}, {"section": 4}]
-    parts = (_table(build, solvers, figure, n, sets, settings) for figure in numbers)
-    return pd.concat(parts, ignore_index=True)
-
-
-def _table(
-    build: Callable[..., Any],
-    solvers: dict[str, Solver],
-    figure: str,
-    n: int,
-    changes: Sequence[Cell],
-    settings: Settings,
-) -> pd.DataFrame:
-    cells = [cell for change in changes for cell in figures.table_cells(figure, n, **change)]
-    return figures.run_figure(figure, solvers, cells, settings, build)
-
-
 def path_solver(library: str | os.PathLike[str], n: int) -> dict[str, Solver]:
-    """PATH as a sweep's method. If n is past its licence, it refuses at once."""
+    """Return PATH as the methods of a sweep, or refuse at once if n is past its licence."""
     file = Path(library).expanduser().resolve()
     densest = me.generators.paper_market("uniform", n, 1, 1, seed=0)
     _loaded(file).require_licence(mpsge.structure(densest))
@@ -147,7 +145,7 @@ def path_solver(library: str | os.PathLike[str], n: int) -> dict[str, Solver]:
 def _solve(library: Path, market: me.ExchangeMarket) -> dict[str, Any]:
     path = _loaded(library)
     row = mpsge.run(market, functools.partial(path.solve, structure=mpsge.structure(market)))
-    return row | {"version": path.version, "fingerprint": judge.fingerprint(market)}
+    return row | {"version": path.version, "fingerprint": residuals.fingerprint(market)}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from marketeq_book import path_runs
-from marketeq_book.experiments import figures, results
-from marketeq_book.experiments.cells import DEFAULTS
+from marketeq_book.experiments import chapters, figures, results, welfare
+from marketeq_book.experiments.sweeps import DEFAULTS
 from marketeq_book.verdicts import evidence
 
 SETTINGS = DEFAULTS | {"seed": 10, "runs": 1, "progress": False}
@@ -13,16 +13,15 @@ SETTINGS = DEFAULTS | {"seed": 10, "runs": 1, "progress": False}
 
 @pytest.fixture
 def gather(tmp_path, monkeypatch):
-    def run_at_once(figure, settings, n, mix="as written"):
-        cells = figures.table_cells(figure, n)
-        if figure in ("9", "10"):
-            cells = figures.welfare_cells(figure, n, mix)
+    def run_at_once(figure, settings, n):
+        chapter = chapters.experiment("welfare" if figure in ("9", "10") else "tatonnement", n=n)
+        cells = [cell for cell in chapter.cells if cell["family"] == figures.FAMILIES[figure]]
         runs = pd.DataFrame(cells).merge(pd.DataFrame({"run": range(settings["runs"])}), "cross")
         return runs.assign(figure=figure, seed=settings["seed"], iterations=1, failed=False)
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(figures, "tatonnement_table", run_at_once)
-    monkeypatch.setattr(figures, "welfare_table", run_at_once)
+    monkeypatch.setattr(figures, "run_table", run_at_once)
+    monkeypatch.setattr(welfare, "diluted_columns", run_at_once)
     monkeypatch.setattr(path_runs, "for_verdicts", lambda settings: {})
     return lambda: evidence.gather(SETTINGS, runs_a_cell=4, n=6, welfare_n=6)
 
@@ -32,15 +31,15 @@ def runs_by_seed(pool):
 
 
 def test_saved_runs_are_used_and_new_ones_make_up_the_number(gather):
-    results.save(figures.tatonnement_table("5", SETTINGS, 6), "figure-5")
-    fresh = figures.tatonnement_table("5", SETTINGS | {"seed": 11}, 6)
+    results.save(figures.run_table("5", SETTINGS, 6), "figure-5")
+    fresh = figures.run_table("5", SETTINGS | {"seed": 11}, 6)
     results.save(pd.concat(fresh.assign(weights=k) for k in ("coefficients", "shares")), "weights")
     assert runs_by_seed(gather()["5"]) == {10: 1, 11: 1, 13: 2}
 
 
 def test_runs_at_another_size_are_left_out_and_none_counts_twice(gather):
-    results.save(figures.tatonnement_table("5", SETTINGS, 7), "figure-5")
-    results.save(figures.tatonnement_table("5", SETTINGS | {"seed": 13}, 6), "diagnosis")
+    results.save(figures.run_table("5", SETTINGS, 7), "figure-5")
+    results.save(figures.run_table("5", SETTINGS | {"seed": 13}, 6), "diagnosis")
     assert runs_by_seed(gather()["5"]) == {13: 3}
 
 

@@ -13,17 +13,17 @@ from marketeq._paper.market import model_of
 from marketeq._paper.residual import residual
 from marketeq.generators import _paper_matrices, paper_market
 from marketeq_book.experiments import (
-    beyond,
-    diagnosis,
+    convex_programs,
     figures,
-    judge,
-    pairs,
-    peers,
-    programs,
+    hard_markets,
+    other_generators,
+    races,
     readings,
+    residuals,
     results,
+    root_finders,
     tables,
-    two_sets,
+    welfare,
 )
 from marketeq_book.verdicts import noise
 
@@ -35,7 +35,7 @@ def test_the_published_tables_hold_the_papers_totals():
     }
     assert totals == {"1": 34, "2": 12, "3": 0, "5": 13, "6": 0, "9": 0, "10": 5}
     sides = tables.failures_by_side(tables.published("5").failures)
-    assert sides == {"above": 0, "equal": 0, "below": 13}
+    assert sides == {">": 0, "=": 0, "<": 13}
 
 
 def test_slopes_recover_power_laws():
@@ -54,13 +54,13 @@ def test_a_profile_ignores_the_time_of_a_failure():
     runs = pd.DataFrame(
         {"method": list("abc"), "seconds": [1, 2, 6], "converged": [False, True, True]}
     )
-    ratios = beyond.time_ratios(runs.assign(family="x", sigma_top=1, sigma_bottom=1, run=0))
+    ratios = races.time_ratios(runs.assign(family="x", sigma_top=1, sigma_bottom=1, run=0))
     assert ratios.to_numpy().tolist() == [[np.inf, 1, 3]]
 
 
 def test_the_reach_of_the_step_rule_is_the_product_of_its_steps():
     divisors = np.arange(2, 1002)
-    assert diagnosis.reach(1000) == pytest.approx(
+    assert hard_markets.reach(1000) == pytest.approx(
         np.log10((1 + 1 / divisors) / (1 - 1 / divisors)).sum()
     )
 
@@ -68,7 +68,7 @@ def test_the_reach_of_the_step_rule_is_the_product_of_its_steps():
 @pytest.mark.parametrize("family", ["sharp", "concentrated"])
 def test_the_readings_taken_give_the_markets_of_the_chapters(family):
     prices = np.linspace(1, 2, 9)
-    taken, drawn = (f(family, 9, 0.3, 1.3, seed=4) for f in (readings.read_market, paper_market))
+    taken, drawn = (f(family, 9, 0.3, 1.3, seed=4) for f in (readings.draw_market, paper_market))
     np.testing.assert_allclose(taken.excess_demand(prices), drawn.excess_demand(prices), atol=1e-13)
 
 
@@ -104,7 +104,7 @@ def test_the_diagnosis_keeps_an_unstable_equilibrium_though_a_stable_one_exists(
     kehoe, _ = textbook("kehoe_three_equilibria")
     stopped = partial(figures.tatonnement, start=[0.501, 0.499], tol=1e-12, max_iter=0)
     monkeypatch.setattr(figures, "tatonnement", stopped)
-    row = diagnosis.diagnose(kehoe)
+    row = hard_markets.diagnose(kehoe)
     assert row["largest_real_part"] > 0
     assert row["orders_apart"] == pytest.approx(0, abs=1e-6)
     assert (row["failed"], row["equilibria"], row["stable_equilibria"]) == (True, 3, 2)
@@ -118,8 +118,8 @@ def test_stable_prices_lie_as_far_apart_as_the_gain_says(section, top, bottom, n
     utility = me.NestedCES(desires, top, bottom, nests)
     if section == 3:
         utility = me.NestedCES.from_shares(desires**top, top, bottom, nests)
-    found = diagnosis.search(me.ExchangeMarket(utility, np.eye(2)))
-    expected = 3 * two_sets.gain(top, bottom, section)
+    found = hard_markets.search(me.ExchangeMarket(utility, np.eye(2)))
+    expected = 3 * hard_markets.gain(top, bottom, section)
     assert found["least_stable_spread"] == pytest.approx(expected, rel=0.02)
 
 
@@ -132,30 +132,30 @@ def test_the_likeness_to_path_counts_cells_and_sides():
     ]
 
 
-@pytest.mark.parametrize("family", programs.KINDS)
+@pytest.mark.parametrize("family", convex_programs.KINDS)
 def test_no_kind_of_market_that_is_timed_starts_at_its_equilibrium(family):
-    market = programs.market_of_kind(family, 25, 20, 20, seed=0)
+    market = convex_programs.market_of_kind(family, 25, 20, 20, seed=0)
     assert np.abs(market.excess_demand(np.ones(25))).max() > 0.1
 
 
 def test_the_diluted_mix_is_the_written_one_with_a_small_beta():
-    owned = figures.welfare_market("uniform", 1000, 1, 1, 0.8, "diluted", seed=0).endowments
-    assert owned[0, 0] - owned[0, 1] == pytest.approx(readings.effective_beta(0.8, 1000), rel=0.1)
+    owned = welfare.diluted_market("uniform", 1000, 1, 1, 0.8, seed=0).endowments
+    assert owned[0, 0] - owned[0, 1] == pytest.approx(welfare.effective_beta(0.8, 1000), rel=0.1)
 
 
-@pytest.mark.parametrize("method", [*peers.SCIPY_METHODS, "krylov"])
-def test_scipys_methods_are_posed_so_that_they_can_win(method):
+@pytest.mark.parametrize("method", ["hybr", "lm", "df-sane", "krylov"])
+def test_scipys_methods_are_formulated_so_that_they_can_win(method):
     market = paper_market("uniform", 50, 1.5, 0.5, seed=0)
     assert 0 < np.abs(market.supply - 1).max() < 1e-14  # a start that is zero but for rounding
-    assert peers.scipy_root(market, method)["converged"]
-    assert peers.scipy_root(market, method, time_limit=0)["status"] == "time limit"
+    assert root_finders.scipy_root(market, method)["converged"]
+    assert root_finders.scipy_root(market, method, time_limit=0)["status"] == "time limit"
 
 
 @pytest.mark.parametrize("prices", [[1, 2, 3], [1, 2, 0], [0, 1, 1], [0, 0, 0], [1, np.nan, 1]])
 def test_outside_solvers_get_the_librarys_residual(prices):
     market = me.FisherMarket(me.CES([[1, 3, 0], [2, 1, 0]], 0.5), [1, 2], [2, 1, 3])
     expected = residual(model_of(market), np.array(prices, dtype=float))
-    assert judge.residual(market, np.array(prices, dtype=float)) == pytest.approx(expected)
+    assert residuals.residual(market, np.array(prices, dtype=float)) == pytest.approx(expected)
 
 
 def test_saved_runs_come_back_whole_and_names_stay_text(tmp_path, monkeypatch):
@@ -167,12 +167,12 @@ def test_saved_runs_come_back_whole_and_names_stay_text(tmp_path, monkeypatch):
 
 
 def test_a_race_spares_a_method_just_the_markets_on_which_it_failed():
-    cells = figures.table_cells("3", 4, section=3)[:3]
+    cells = figures.table_cells("3", 4, section=[3])[:3]
     methods = dict.fromkeys("ab", lambda market: {"converged": True, "status": "ran"})
     first = me.sweep(paper_market, methods, cells, runs=2, seed=5, progress=False)
-    spared = beyond.sparing(methods, first.iloc[[2, 9]], time_limit=1)
+    spared = races.skipping_failures(methods, first.iloc[[2, 9]], time_limit=1)
     second = me.sweep(paper_market, spared, cells, runs=2, seed=5, progress=False)
-    assert second.index[second["status"] == beyond.FAILED_BEFORE].tolist() == [2, 9]
+    assert second.index[second["status"] == races.FAILED_BEFORE].tolist() == [2, 9]
     assert not second["converged"][[2, 9]].any()
 
 
@@ -180,6 +180,6 @@ def test_a_race_spares_a_method_just_the_markets_on_which_it_failed():
 @pytest.mark.parametrize("section", [3, 4])
 def test_other_pairs_are_made_as_the_figures_own_are(family, section):
     drawn = paper_market(family, 8, 0.3, 1.3, seed=4, section=section)
-    paired = pairs.market(f"{family} / {family}", 8, 0.3, 1.3, seed=4, section=section)
+    paired = other_generators.market(f"{family} / {family}", 8, 0.3, 1.3, seed=4, section=section)
     prices = np.linspace(1, 2, 8)
     np.testing.assert_allclose(paired.demand(prices), drawn.demand(prices), atol=1e-12)

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import marketeq as me
-from marketeq_book.experiments import later
-from marketeq_book.experiments.cells import DEFAULTS
+from marketeq_book.experiments import price_rules
+from marketeq_book.experiments.sweeps import DEFAULTS
 
 BOOK = Path(__file__).parents[2] / "book"
 each_chapter = pytest.mark.parametrize("path", sorted(BOOK.glob("*.ipynb")), ids=lambda p: p.stem)
@@ -68,12 +68,12 @@ def test_the_later_rules_find_a_closed_form(rule, option):
     assert prices / prices.sum() == pytest.approx(expected / expected.sum(), rel=1e-3)
 
 
-def test_a_rule_in_the_race_does_not_judge_itself_and_is_tuned_on_another_seed():
+def test_a_rule_in_the_race_gets_the_librarys_residual_and_is_tuned_on_another_seed():
     def boasts(market, step, budget):
         return np.array([1.0, 50, 1]), int(10 * abs(step - 0.6))
 
     settings = DEFAULTS | {"runs": 1, "progress": False}
-    trials = later.try_steps({"rule": boasts}, [0.3, 0.6], settings, n=3, budget=10)
+    trials = price_rules.try_steps({"rule": boasts}, [0.3, 0.6], settings, n=3, budget=10)
     assert trials.query("family == 'uniform'")["failed"].all()
     assert settings["seed"] not in pd.unique(trials["seed"])
-    assert later.best_steps(trials) == {"rule": 0.6}
+    assert price_rules.best_steps(trials) == {"rule": 0.6}

@@ -11,8 +11,8 @@ import pytest
 
 import marketeq as me
 from marketeq_book import path_runs
-from marketeq_book.experiments import complementarity, judge, mpsge, pairs, readings
-from marketeq_book.experiments.cells import DEFAULTS
+from marketeq_book.experiments import complementarity, mpsge, other_generators, readings, residuals
+from marketeq_book.experiments.sweeps import DEFAULTS
 from marketeq_book.path_adaptor import PathSolver
 
 LIBRARY = os.environ.get("MARKETEQ_PATH_LIBRARY")
@@ -48,9 +48,9 @@ def test_a_failed_recording_leaves_the_old_record(tmp_path, capsys):
     [
         ("figures", me.generators.paper_market, 6 * 36, 20),
         ("sizes", me.generators.paper_market, 4 * 5, 20),
-        ("meanings", readings.read_market, 6 * 36, 5),
-        ("endowments", readings.read_market, 5 * 36, 5),
-        ("pairs", pairs.market, 26 * 36, 5),
+        ("meanings", readings.draw_market, 6 * 36, 5),
+        ("endowments", readings.draw_market, 5 * 36, 5),
+        ("pairs", other_generators.market, 26 * 36, 5),
     ],
 )
 def test_the_record_is_whole_and_is_of_the_markets_that_its_seeds_give(
@@ -61,7 +61,7 @@ def test_the_record_is_whole_and_is_of_the_markets_that_its_seeds_give(
     assert runs.groupby(keys).size().tolist() == [runs_a_cell] * cells
     assert runs["failed"].equals(~(runs["violation"] <= mpsge.TOL))
     sample = runs[keys].drop_duplicates().iloc[::7].to_dict("records")
-    methods = {"": lambda market: {"now": judge.fingerprint(market)}}
+    methods = {"": lambda market: {"now": residuals.fingerprint(market)}}
     drawn = me.sweep(build, methods, sample, min(runs_a_cell, 5), runs["seed"].iloc[0])
     both = drawn.merge(runs, on=[*keys, "run"])
     assert len(both) == len(drawn)

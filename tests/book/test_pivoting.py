@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from marketeq_book.experiments import safeguards, small
+from marketeq_book.experiments import examples, safeguards
 
 
 def test_the_pictured_path_bends_at_a_bound_and_the_search_steps_back_along_it():
-    picture = small.path_picture()
+    picture = examples.path_picture()
     start, bend, end = picture.breaks[["v1", "v2"]].to_numpy()
     assert start[1] > bend[1] == end[1] == 0
     linearised = picture.problem.F(start) + picture.problem.jacobian(start) @ (end - start)

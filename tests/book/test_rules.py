@@ -6,7 +6,7 @@ import pytest
 from paper_runs import runs_from
 from scipy import stats
 
-from marketeq_book.experiments import programs, tables
+from marketeq_book.experiments import convex_programs, tables
 from marketeq_book.plots import cards
 from marketeq_book.verdicts import claims, intervals, on_curves, on_failures, on_tables, rules
 from marketeq_book.verdicts.intervals import Estimate
@@ -86,7 +86,7 @@ def test_a_handful_of_failures_on_one_side_settles_nothing():
 
 def test_rank_correlations_are_spearmans_with_ties():
     ours, theirs = np.random.default_rng(0).integers(6, size=(2, 30))
-    found = on_tables.rank_correlations(np.array([ours, 0 * ours]), theirs)
+    found = tables.rank_correlations(np.array([ours, 0 * ours]), theirs)
     assert found == pytest.approx([stats.spearmanr(ours, theirs).statistic, 0])
 
 
@@ -193,7 +193,9 @@ def book_runs(right, flat_tables=False):
         "7": curve(good, failed=failed).assign(figure="7a"),
         "8": curve(bad).assign(figure="8a"),
         "11": pd.concat([curve(bad, "Eisenberg"), curve(good, "smooth form")]),
-        "smooth-program": pd.concat([curve(good, failed=failed), curve(bad, programs.POSED)]),
+        "smooth-program": pd.concat(
+            [curve(good, failed=failed), curve(bad, convex_programs.MPSGE)]
+        ),
         "elasticity-kinds": curve(good, failed=failed).assign(family="uniform"),
         "path-pairs": table("1"),
         "pairs-welfare": table("10"),

@@ -31,7 +31,7 @@ def economies_without_a_numeraire(seed):
     guarded = lambda p: owned.sum(axis=0) - owned @ p @ shares / np.maximum(p, 1e-12)  # noqa: E731
     yield MCP(mathiesen, None, rng.uniform(0.2, 3, 4)), slice(1, None)
     yield MCP(guarded, None, np.ones(4)), slice(None)
-    yield mpsge.pose(market)._replace(lower=0, upper=np.inf), slice(None)
+    yield mpsge.formulate(market)._replace(lower=0, upper=np.inf), slice(None)
     yield models.trade(3, 3, seed)._replace(lower=0, upper=np.inf), slice(27, None)
     yield models.trade(7, 6, seed)._replace(lower=0, upper=np.inf), slice(294, None)
 

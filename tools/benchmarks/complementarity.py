@@ -47,7 +47,7 @@ def against_path() -> Iterator[Row]:
         yield Row("time an iteration ÷ PATH's", "solve_mcp", "needs MARKETEQ_PATH_LIBRARY")
         return
     solvers = {"solve_mcp": mpsge.run} | path_runs.path_solver(library, path_runs.DEMO_SIZE)
-    cells = figures.table_cells("1", path_runs.DEMO_SIZE, section=3)
+    cells = figures.table_cells("1", path_runs.DEMO_SIZE, section=[3])
     runs = me.sweep(
         me.generators.paper_market, solvers, cells, runs=2, seed=1, warm_up=True, progress=False
     )

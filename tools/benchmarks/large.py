@@ -10,7 +10,7 @@ from scipy import sparse
 
 import marketeq as me
 from marketeq.generators import _paper_matrices
-from marketeq_book.experiments.peers import scipy_root
+from marketeq_book.experiments.root_finders import scipy_root
 
 from .measuring import PEER_SECONDS, Row, in_a_new_process, peak_bytes_of_the_process, seconds_of
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 import marketeq as me
 from marketeq.generators import _paper_matrices, paper_market
-from marketeq_book.experiments import beyond, figures, two_sets
-from marketeq_book.experiments.cells import DEFAULTS, grid
+from marketeq_book.experiments import chapters, figures, two_sets
+from marketeq_book.experiments.races import scoreboard, scored
+from marketeq_book.experiments.sweeps import DEFAULTS, grid
 
 from . import families
 from .measuring import PEER_SECONDS, Row, seconds_of
@@ -21,11 +22,14 @@ _SETTINGS = DEFAULTS | {"seed": 1, "progress": sys.stderr.isatty()}
 
 
 def races() -> Iterator[Row]:
+    contenders = chapters.experiment("beyond").contenders
     for section, limit in (4, PEER_SECONDS), (3, HARD_SECONDS):
         name = f"Figures 1-3, {two_sets.NAMES[section]} markets"
-        race = beyond.race(_SETTINGS, 50, 1e-9, limit, ["auto", "path"], section, alone=True)
+        methods = contenders(["auto", "path"], 1e-9, limit)
+        cells = figures.table_cells("123", 50, section=[section])
+        race = scored(me.sweep(paper_market, methods, cells, warm_up=True, **_SETTINGS))
         yield from _failures(f"{name}, {limit} s a solve", race)
-        times = beyond.scoreboard(race)["median time (ms)"]
+        times = scoreboard(race)["median time (ms)"]
         fastest = times[times.index.str.startswith("SciPy")].min()
         for method, ms in times.items():
             ratio = ms / fastest
@@ -39,14 +43,15 @@ def races() -> Iterator[Row]:
             yield Row(f"{name}: total time ÷ PATH-style's", "default", text, "1/3", ratio <= 1 / 3)
     wide = [0.05, 0.2, 0.7, 3, 10]
     cells = grid(family=race["family"].unique(), n=[30], sigma_top=wide, sigma_bottom=wide)
-    methods = beyond.contenders(1e-9, PEER_SECONDS, ["auto"])
+    methods = contenders(["auto"], 1e-9, PEER_SECONDS)
     extreme = me.sweep(paper_market, methods, cells, parallel=True, **_SETTINGS)
     yield from _failures("σ from 0.05 to 10, n = 30", extreme)
 
 
 def hard_markets() -> Iterator[Row]:
+    calibrated = figures.table_cells("123", 150, section=[3])
     cases: list[tuple[str, Callable[..., me.Market], list[dict[str, Any]], int]] = [
-        ("Figures 1-3, calibrated markets, n = 150", paper_market, figures.all_cells(150, 3), 5),
+        ("Figures 1-3, calibrated markets, n = 150", paper_market, calibrated, 5),
         ("the frontier, n = 50", families.frontier, [{"n": 50}], 200),
         ("the frontier, n = 150", families.frontier, [{"n": 150}], 20),
         ("two goods a trader, n = 50", families.households, [{"n": 50}], 20),

@@ -1,10 +1,11 @@
-"""The runs behind the paper's Figures 1 to 10. Each table has the columns figure and failed.
+"""Lay out the cells of the paper's figures, and run its tables and Figures 4, 7 and 8.
 
-A chapter spells out its main experiment, and a test holds that to the same one here, which the
-pages that need its runs fall back on.
+Figures 1 to 4 are of PATH (§3 of the paper), 5 to 8 of tâtonnement (§4), and 9 and 10 of welfare
+adjustment (§5). A figure goes by its number as text, such as "5" or "7a". ``section`` is as in
+``paper_market``: 4 for the coefficient markets, and 3 for the calibrated ones.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,41 +14,21 @@ import pandas as pd
 
 import marketeq as me
 
-from ..arrays import Array
-from .cells import Cell, Settings, Solver, grid, one_elasticity
+from . import chapters
+from .sweeps import Cell, Settings, Solver, grid, select
 
-ELASTICITIES = (0.1, 0.3, 0.5, 0.9, 1.3, 1.7)
+ELASTICITIES = (0.1, 0.3, 0.5, 0.9, 1.3, 1.7)  # the rows and columns of Figures 1 to 3, 5 and 6
 FAMILIES = {
-    **dict.fromkeys(["1", "5"], "sharp"),
-    **dict.fromkeys(["2", "6", "10"], "concentrated"),
-    **dict.fromkeys(["3", "9"], "uniform"),
+    "1": "sharp",
+    "2": "concentrated",
+    "3": "uniform",
+    "5": "sharp",
+    "6": "concentrated",
+    "9": "uniform",
+    "10": "concentrated",
 }
-WELFARE_ELASTICITIES = (0.1, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3)
-BETAS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
-PAPER_TOL = 1e-4
-
-tatonnement = partial(me.solve, method="tatonnement", tol=PAPER_TOL, max_iter=100_000)
-welfare = partial(me.solve, method="welfare", price_tol=1e-3, max_iter=100)
-TOLERANCES = (1e-4, 1e-6, 1e-9)
-
-
-def solve_noting_tolerances(market: me.Market, **options: Any) -> dict[str, Any]:
-    """A solve by the PATH-style solver, with the iteration at which it first met each tolerance."""
-    solution = me.solve(market, **options)
-    measures = "converged", "status", "residual", "iterations", "seconds"
-    row = {name: getattr(solution, name) for name in measures}
-    for tol in TOLERANCES:
-        meeting = (step.iteration for step in solution.details["log"] if step.residual <= tol)
-        row[f"to {tol:.0e}"] = next(meeting, np.nan)
-    return row | {"pivots": solution.details["pivots"]}
-
-
-PATH: dict[str, Solver] = {
-    "PATH-style": partial(solve_noting_tolerances, method="path", tol=1e-9, max_iter=500)
-}
-TATONNEMENT: dict[str, Solver] = {"tâtonnement": tatonnement}
-
-_CURVES = {
+_CHAPTERS = {"5": "tatonnement", "6": "tatonnement", "9": "welfare", "10": "welfare"}
+_CURVES = {  # the family, σt and σb
     "4a": ("concentrated-uniform", 1.25, 1.25),
     "4b": ("uniform", 1.5, 0.5),
     "7a": ("uniform", 1.1, 1.1),
@@ -56,24 +37,40 @@ _CURVES = {
     "8b": ("sharp", 1.0, 1.0),
     "11a": ("uniform", 0.25, 0.25),
 }
+PAPER_TOL = 1e-4  # the residual at which the paper stops tâtonnement
+TOLERANCES = (1e-4, 1e-6, 1e-9)  # that, PATH's default, and the library's
+
+tatonnement = partial(me.solve, method="tatonnement", tol=PAPER_TOL, max_iter=100_000)
+TATONNEMENT: dict[str, Solver] = {"tâtonnement": tatonnement}
 
 
-def table_cells(figure: str, n: int, **reading: Any) -> list[Cell]:
-    cells = grid(
-        family=[FAMILIES[figure]], n=[n], sigma_top=ELASTICITIES, sigma_bottom=ELASTICITIES
-    )
-    return [cell | reading for cell in cells]
+def table_cells(figures: Iterable[str], n: int, **varied: Iterable[Any]) -> list[Cell]:
+    """Return the cells of some of Figures 1 to 3, 5 and 6, for each of the ``varied`` values."""
+    families = [FAMILIES[figure] for figure in figures]
+    cells = grid(family=families, n=[n], sigma_top=ELASTICITIES, sigma_bottom=ELASTICITIES)
+    return [cell | change for change in grid(**varied) for cell in cells]
 
 
-def all_cells(n: int, section: int) -> list[Cell]:
-    """The three families of Figures 1 to 3, as one section of the paper had them."""
-    return [cell for figure in "123" for cell in table_cells(figure, n, section=section)]
-
-
-def curve_cells(figure: str, sizes: Sequence[int], **reading: Any) -> list[Cell]:
+def curve_cells(figure: str, sizes: Sequence[int], **changes: Any) -> list[Cell]:
+    """Return a cell for each size, for one part of Figure 4, 7, 8 or 11."""
     family, top, bottom = _CURVES[figure]
     cells = grid(family=[family], n=sizes, sigma_top=[top], sigma_bottom=[bottom])
-    return [cell | reading for cell in cells]
+    return [cell | changes for cell in cells]
+
+
+def labelled(runs: pd.DataFrame, figure: str) -> pd.DataFrame:
+    """Add the columns ``figure`` and ``failed`` to the table of a sweep.
+
+    Runs with a ``beta`` are of welfare adjustment. As in the paper, those fail if their prices do
+    not settle, whatever their residual.
+    """
+    failed = runs["status"] != "prices settled" if "beta" in runs else ~runs["converged"]
+    return runs.assign(figure=figure, failed=failed)
+
+
+def part(runs: pd.DataFrame, figure: str, **where: Any) -> pd.DataFrame:
+    """Return one of the paper's tables, labelled, from a sweep over several families."""
+    return labelled(select(runs, family=FAMILIES[figure], **where).reset_index(drop=True), figure)
 
 
 def run_figure(
@@ -86,37 +83,63 @@ def run_figure(
     parallel: bool = True,
     warm_up: bool = False,
 ) -> pd.DataFrame:
-    """A sweep, labelled as the runs of ``figure``."""
+    """Run a sweep, and label its runs as those of ``figure``."""
     runs = me.sweep(build, methods, cells, parallel=parallel, warm_up=warm_up, **settings)
     return labelled(runs, figure)
 
 
-def path_table(figure: str, settings: Settings, n: int = 50, section: int = 4) -> pd.DataFrame:
-    """Figure 1, 2 or 3."""
-    return run_figure(figure, PATH, table_cells(figure, n, section=section), settings, warm_up=True)
+def run_table(figure: str, settings: Settings, n: int = 50) -> pd.DataFrame:
+    """Run Figure 5, 6, 9 or 10 as its chapter does."""
+    chapter = chapters.experiment(_CHAPTERS[figure], n=n)
+    cells = [cell for cell in chapter.cells if cell["family"] == FAMILIES[figure]]
+    return run_figure(figure, chapter.methods, cells, settings, chapter.build)
+
+
+def path_table(figure: str, settings: Settings, section: int, n: int = 50) -> pd.DataFrame:
+    """Run Figure 1, 2 or 3 as its chapter does, on one set of markets."""
+    chapter = chapters.experiment("path", n=n)
+    cells = [
+        c for c in chapter.cells if c["family"] == FAMILIES[figure] and c["section"] == section
+    ]
+    return run_figure(figure, chapter.methods, cells, settings, chapter.build, warm_up=True)
+
+
+def solve_noting_tolerances(market: me.Market, **options: Any) -> dict[str, Any]:
+    """Run the PATH-style solver, and note the iteration at which it met each of ``TOLERANCES``.
+
+    Those columns are named as in ``to 1e-04``, and are NaN for a tolerance that it never met.
+    """
+    solution = me.solve(market, **options)
+    measures = "converged", "status", "residual", "iterations", "seconds"
+    row = {name: getattr(solution, name) for name in measures}
+    for tol in TOLERANCES:
+        meeting = (step.iteration for step in solution.details["log"] if step.residual <= tol)
+        row[f"to {tol:.0e}"] = next(meeting, np.nan)
+    return row | {"pivots": solution.details["pivots"]}
 
 
 def path_scaling(
-    settings: Settings, sizes: Sequence[int] = (25, 50, 100, 200, 400)
+    methods: Mapping[str, Solver],
+    settings: Settings,
+    sizes: Sequence[int] = (25, 50, 100, 200, 400),
 ) -> pd.DataFrame:
-    """Figure 4 on both sets of markets. Part (a) is plain CES, which is the same in both."""
-    inferred = _curves(("4a", "4b"), PATH, sizes, settings, timed=True, section=3)
-    nested = _curves(("4b",), PATH, sizes, settings, timed=True, section=4)
-    plain = inferred[inferred["figure"] == "4a"].assign(section=4)
-    return pd.concat([inferred, plain, nested], ignore_index=True)
+    """Time Figure 4 on both sets of markets. Part (a) is plain CES, which is the same in both."""
 
+    def timed(figure: str, section: int) -> pd.DataFrame:
+        cells = curve_cells(figure, sizes, section=section)
+        return run_figure(figure, methods, cells, settings, parallel=False, warm_up=True)
 
-def tatonnement_table(figure: str, settings: Settings, n: int = 50) -> pd.DataFrame:
-    """Figure 5 or 6."""
-    return run_figure(figure, TATONNEMENT, table_cells(figure, n), settings)
+    plain = timed("4a", section=3)
+    parts = [plain, timed("4b", section=3), plain.assign(section=4), timed("4b", section=4)]
+    return pd.concat(parts, ignore_index=True)
 
 
 def tatonnement_on_all(
     settings: Settings, n: int = 50, section: int = 4, known: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """Tâtonnement on the markets of Figures 1 to 3, less the families that are ``known``."""
+    """Run tâtonnement on the markets of Figures 1 to 3, but reuse the families in ``known``."""
     done = set() if known is None else set(known["family"])
-    cells = [cell for cell in all_cells(n, section) if cell["family"] not in done]
+    cells = [c for c in table_cells("123", n, section=[section]) if c["family"] not in done]
     runs = pd.concat([known, run_figure("", TATONNEMENT, cells, settings)], ignore_index=True)
     return labelled(runs.assign(section=section), "1 to 3")
 
@@ -124,119 +147,25 @@ def tatonnement_on_all(
 def tatonnement_scaling(
     settings: Settings, sizes: Sequence[int] = (25, 50, 100, 200, 400, 700, 1000)
 ) -> pd.DataFrame:
-    """Figure 7."""
-    return _curves(("7a", "7b"), TATONNEMENT, sizes, settings)
+    """Run Figure 7: tâtonnement's iterations against the size of the market."""
+    parts = (run_figure(k, TATONNEMENT, curve_cells(k, sizes), settings) for k in ("7a", "7b"))
+    return pd.concat(parts, ignore_index=True)
 
 
 def tatonnement_accuracy(
     settings: Settings, n: int = 50, digits: int = 7, max_iter: int = 10_000_000
 ) -> pd.DataFrame:
-    """Figure 8, with a row for each run and ε = 10^-digits. A miss counts as ``max_iter``."""
-    solvers = {"tâtonnement": partial(_first_reached, digits=digits, max_iter=max_iter)}
-    runs = _curves(("8a", "8b"), solvers, [n], settings)
+    """Run Figure 8, with a row for each run and each tolerance ε = 10^-``digits``.
+
+    A run that never meets a tolerance fails in that row, and counts as ``max_iter``.
+    """
+    methods = {"tâtonnement": partial(_iterations_by_digit, digits=digits, max_iter=max_iter)}
+    runs = pd.concat(run_figure(k, methods, curve_cells(k, [n]), settings) for k in ("8a", "8b"))
     runs = runs.explode(["digits", "iterations", "reached"], ignore_index=True).infer_objects()
     return runs.assign(failed=~runs["reached"]).drop(columns=["reached", "converged"])
 
 
-def welfare_cells(figure: str, n: int, mix: str, betas: Sequence[float] = BETAS) -> list[Cell]:
-    return one_elasticity(
-        grid(
-            family=[FAMILIES[figure]], n=[n], sigma_top=WELFARE_ELASTICITIES, beta=betas, mix=[mix]
-        )
-    )
-
-
-def welfare_table(
-    figure: str, settings: Settings, n: int = 25, mix: str = "as written"
-) -> pd.DataFrame:
-    """Figure 9 or 10."""
-    return welfare_sweep(figure, {"welfare": welfare}, welfare_cells(figure, n, mix), settings)
-
-
-def with_diluted_mix(as_written: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Figure 9 or 10 under the other mix, which gives the same markets at β = 0 and at β = 1."""
-    figure, n = as_written["figure"].iloc[0], int(as_written["n"].iloc[0])
-    cells = welfare_cells(figure, n, "diluted", betas=BETAS[1:-1])
-    middle = welfare_sweep(figure, {"welfare": welfare}, cells, settings)
-    ends = as_written[as_written["beta"].isin([0, 1])].assign(mix="diluted")
-    return pd.concat([middle, ends], ignore_index=True)
-
-
-def welfare_black_boxes(settings: Settings, n: int = 25) -> pd.DataFrame:
-    """A sample of Figure 10's markets, with each Fisher solver as the black box."""
-    eisenberg = partial(me.solve, method="convex", tol=1e-6)
-    solvers = {"Newton": welfare, "Eisenberg": partial(welfare, fisher=eisenberg)}
-    cells = welfare_cells("10", n, "as written", betas=(0.4, 1.0))
-    sample = [cell for cell in cells if cell["sigma_top"] in (0.3, 0.7, 1.3)]
-    return welfare_sweep("10", solvers, sample, settings)
-
-
-def welfare_sweep(
-    figure: str, solvers: dict[str, Any], cells: list[Cell], settings: Settings
-) -> pd.DataFrame:
-    return settled(me.sweep(welfare_market, solvers, cells, parallel=True, **settings), figure)
-
-
-def welfare_market(
-    family: str,
-    n: int,
-    sigma_top: float,
-    sigma_bottom: float,
-    beta: float,
-    mix: str,
-    seed: Any,
-    floor: float = 1e-4,
-) -> me.ExchangeMarket:
-    rng = np.random.default_rng(seed)
-    drawn = me.generators.paper_market(family, n, sigma_top, sigma_bottom, rng, floor=floor)
-    return me.ExchangeMarket(drawn.utility, mixed_endowments(n, beta, mix, rng))
-
-
-def mixed_endowments(n: int, beta: float, mix: str, rng: np.random.Generator) -> Array:
-    """β parts "one good each" and 1 - β parts proportional.
-
-    ``mix="diluted"`` draws the proportional part from [0, 100], and normalises only after mixing.
-    """
-    drawn = 100 * (1 - rng.random((n, 1)))
-    proportional = {"as written": drawn / drawn.sum(), "diluted": drawn}[mix]
-    owned = beta * np.eye(n) + (1 - beta) * proportional
-    return owned / owned.sum(axis=0)
-
-
-def labelled(runs: pd.DataFrame, figure: str) -> pd.DataFrame:
-    return runs.assign(figure=figure, failed=~runs["converged"])
-
-
-def settled(runs: pd.DataFrame, figure: str) -> pd.DataFrame:
-    """As in the paper, a run fails if its prices do not settle, whatever its residual."""
-    return runs.assign(figure=figure, failed=runs["status"] != "prices settled")
-
-
-def part(runs: pd.DataFrame, figure: str, **where: Any) -> pd.DataFrame:
-    """One of the paper's tables, from a sweep over several families."""
-    for key, value in {"family": FAMILIES[figure], **where}.items():
-        runs = runs[runs[key] == value]
-    return (settled if "beta" in runs else labelled)(runs.reset_index(drop=True), figure)
-
-
-def _curves(
-    figures: Sequence[str],
-    solvers: Any,
-    sizes: Sequence[int],
-    settings: Settings,
-    timed: bool = False,
-    **reading: Any,
-) -> pd.DataFrame:
-    parts = []
-    for figure in figures:
-        cells = curve_cells(figure, sizes, **reading)
-        parts.append(
-            run_figure(figure, solvers, cells, settings, parallel=not timed, warm_up=timed)
-        )
-    return pd.concat(parts, ignore_index=True)
-
-
-def _first_reached(market: me.Market, digits: int, max_iter: int) -> dict[str, Any]:
+def _iterations_by_digit(market: me.Market, digits: int, max_iter: int) -> dict[str, Any]:
     solution = me.solve(market, "tatonnement", 10.0**-digits, max_iter=max_iter)
     counts = [solution.details["first_reached"].get(10.0**-d) for d in range(1, digits + 1)]
     return {

@@ -1,4 +1,4 @@
-r"""An exchange market posed as MPSGE poses it, for any solver of complementarity problems.
+r"""Formulate an exchange market as MPSGE does, for any solver of complementarity problems.
 
 Prices p and incomes I are both variables, and the conditions are in levels:
 
@@ -18,19 +18,18 @@ import marketeq as me
 
 from ..arrays import Array
 from .complementarity import MCP
-from .judge import residual
+from .residuals import residual
 
 TOL = 1e-6  # PATH's default, as is the cap
 MAX_ITER = 500
 
 
-def pose(market: me.ExchangeMarket) -> MCP:
-    owned = market.endowments
+def formulate(market: me.ExchangeMarket) -> MCP:
+    """Return the problem, whose variables are the n prices and then the m incomes."""
+    utility, owned, supply = market.utility, market.endowments, market.supply
     m, n = owned.shape
-    unit_budgets = me.FisherMarket(market.utility, np.ones(m), market.supply)
-
-    utility, supply = market.utility, market.supply
-    slopes = np.block([[np.zeros((n, n + m))], [-owned, np.eye(m)]])
+    unit_budgets = me.FisherMarket(utility, np.ones(m), supply)
+    matrix = np.block([[np.zeros((n, n + m))], [-owned, np.eye(m)]])  # the last rows never change
 
     def F(x: Array) -> Array:
         prices, incomes = x[:n], x[n:]
@@ -43,9 +42,9 @@ def pose(market: me.ExchangeMarket) -> MCP:
 
     def jacobian(x: Array) -> Array:
         prices, incomes = x[:n], x[n:]
-        slopes[:n, :n] = -me.FisherMarket(utility, incomes, supply).jacobian(prices)
-        slopes[:n, n:] = -unit_budgets.demand(prices).T
-        return slopes.copy()
+        matrix[:n, :n] = -me.FisherMarket(utility, incomes, supply).jacobian(prices)
+        matrix[:n, n:] = -unit_budgets.demand(prices).T
+        return matrix.copy()
 
     start = np.append(np.ones(n), owned.sum(axis=1))
     lower, upper = np.zeros(n + m), np.full(n + m, np.inf)
@@ -55,28 +54,29 @@ def pose(market: me.ExchangeMarket) -> MCP:
 
 
 def structure(market: me.ExchangeMarket) -> NDArray[np.bool_]:
-    """Which entries of the Jacobian can be other than zero: no budget holds another's income."""
-    m, n = len(market.traders), len(market.goods)
+    """Mark the entries of the Jacobian that can be other than zero."""
+    m, n = market.endowments.shape
     return np.block([[np.ones((n, n + m))], [market.endowments, np.eye(m)]]) != 0
 
 
 def run(
     market: me.ExchangeMarket, solver: Callable[..., Any] = me.solve_mcp, tol: float = TOL
 ) -> dict[str, Any]:
-    """Solve with ``solver``, which is called as ``solve_mcp`` is, and judge its answer twice.
+    """Solve with ``solver``, which is called as ``solve_mcp`` is, and recompute two residuals.
 
-    ``converged`` says whether the answer solves the posed problem, which is what the paper counts.
-    ``residual`` is the library's, of the prices alone.
+    ``violation`` is that of the complementarity problem. It decides ``converged``, which is what
+    the paper counts. ``residual`` is the library's, of the prices alone.
     """
-    began, problem = time.perf_counter(), pose(market)
+    began = time.perf_counter()
+    problem = formulate(market)
     result = solver(*problem, tol=tol, max_iter=MAX_ITER)
-    seconds, x = time.perf_counter() - began, result.x
-    violation = problem.violation(x)
+    seconds = time.perf_counter() - began
+    violation = problem.violation(result.x)
     return {
         "converged": bool(violation <= tol),
         "status": result.status,
         "violation": violation,
-        "residual": residual(market, x[: len(market.goods)]),
+        "residual": residual(market, result.x[: len(market.goods)]),
         "iterations": result.iterations,
         "seconds": seconds,
     }

@@ -1,42 +1,17 @@
-"""Runs saved as CSV beside the chapters: for readers to download, and for later chapters to use."""
+"""Save runs as CSV beside the chapters, for readers to download and for later pages to use."""
 
 import os
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from . import figures, pairs, programs, readings, two_sets
-from .cells import Settings
+from . import chapters, convex_programs, figures, other_generators, readings, two_sets
+from .sweeps import Settings, select
 
 FOLDER = Path("results")
-
-_ON_BOTH_SETS: dict[str, Callable[..., pd.DataFrame]] = {
-    **{figure: partial(figures.path_table, figure) for figure in "123"},
-    "4": lambda settings, section=4: figures.path_scaling(settings).query("section == @section"),
-    "tatonnement": figures.tatonnement_on_all,
-}
-_WELFARE = {figure: partial(figures.welfare_table, figure) for figure in ("9", "10")}
-_EXPERIMENTS: dict[str, Callable[[Settings], pd.DataFrame]] = {
-    **_ON_BOTH_SETS,
-    **{key + two_sets.ENDINGS[3]: partial(run, section=3) for key, run in _ON_BOTH_SETS.items()},
-    **{figure: partial(figures.tatonnement_table, figure) for figure in "56"},
-    "7": figures.tatonnement_scaling,
-    "8": figures.tatonnement_accuracy,
-    **_WELFARE,
-    **{f"{key}-diluted": partial(run, mix="diluted") for key, run in _WELFARE.items()},
-    "11": programs.convex_scaling,
-    "smooth-program": programs.against_path,
-    "elasticity-kinds": programs.elasticity_on_kinds,
-    "pairs-tatonnement": pairs.tatonnement,
-    "pairs-troubled": lambda s: pairs.where_it_failed(pairs.tatonnement(s), s),
-    "pairs-welfare": lambda settings: pairs.welfare(settings | {"runs": 5 * settings["runs"]}),
-    "floors": readings.without_floor,
-    "meanings-figure-3": readings.rivals_on_figure_3,
-    "meanings-tatonnement": readings.rivals_by_tatonnement,
-}
 
 
 def save(runs: pd.DataFrame, name: str) -> Path:
@@ -45,9 +20,10 @@ def save(runs: pd.DataFrame, name: str) -> Path:
 
 
 def write(runs: pd.DataFrame, target: Path, digits: int | None = None) -> Path:
+    """Replace ``target`` in one step, so that no reader sees half a file."""
     draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
-        text = runs.map(_inert).rename(columns=_inert)
+        text = runs.map(_escape_formula).rename(columns=_escape_formula)
         text.to_csv(draft, index=False, float_format=f"%.{digits}g" if digits else None)
         draft.replace(target)
     finally:
@@ -55,39 +31,64 @@ def write(runs: pd.DataFrame, target: Path, digits: int | None = None) -> Path:
     return target
 
 
-def recall(name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    """The runs that a chapter last saved here, or new ones if none did."""
+def recall(name: str, compute: Callable[[], pd.DataFrame] = pd.DataFrame) -> pd.DataFrame:
+    """Return the runs saved as ``name``, or else ``compute()``: by default, an empty table."""
     path = FOLDER / f"{name}.csv"
     return pd.read_csv(path, dtype={"figure": str}) if path.exists() else compute()
 
 
-def if_saved(name: str) -> pd.DataFrame:
-    """Or else a table without rows."""
-    return recall(name, pd.DataFrame)
-
-
-def failures_to_1e_4() -> pd.DataFrame:
-    """The saved runs on Figures 1 to 3's markets that used up their iterations short of that."""
+def known_failures() -> pd.DataFrame:
+    """Return the saved runs on Figures 1 to 3's markets that ended with a residual above 1e-4."""
     names = ["figure-1", "figure-2", "figure-3", "tatonnement"]
-    saved = [if_saved(name + ending) for name in names for ending in two_sets.ENDINGS.values()]
-    failed = [runs[runs["residual"] > figures.PAPER_TOL] for runs in saved if len(runs)]
+    saved = [recall(name + suffix) for name in names for suffix in two_sets.SUFFIXES.values()]
+    failed = [runs[runs["residual"] > figures.PAPER_TOL] for runs in saved if not runs.empty]
     return pd.concat(failed, ignore_index=True) if failed else pd.DataFrame(columns=["method"])
 
 
-class OfChapters(dict[str, pd.DataFrame]):
-    """The chapters' runs, each recalled when it is first asked for. A figure goes by its number."""
+class ChapterRuns(dict[str, pd.DataFrame]):
+    """Recall a chapter's runs when they are first asked for, or compute them if none are saved.
+
+    A key is the name of the saved file, except that "figure-8" goes by its number, "8".
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self._compute: dict[str, Callable[[], pd.DataFrame]] = {
+            "7": partial(figures.tatonnement_scaling, settings),
+            "8": partial(figures.tatonnement_accuracy, settings),
+            "11": partial(convex_programs.figure_11, settings),
+            "smooth-program": partial(convex_programs.against_path, settings),
+            "elasticity-kinds": partial(convex_programs.elasticity_by_kind, settings),
+            "pairs-tatonnement": partial(other_generators.by_tatonnement, settings),
+            "pairs-troubled": lambda: other_generators.troubled_pairs(
+                self["pairs-tatonnement"], settings
+            ),
+            # As in its chapter, this has five times the runs.
+            "pairs-welfare": partial(
+                other_generators.by_welfare, settings | {"runs": 5 * settings["runs"]}
+            ),
+            "floors": partial(readings.without_floor, settings),
+            "meanings-figure-3": partial(readings.rivals_on_figure_3, settings),
+            "meanings-tatonnement": partial(readings.rivals_by_tatonnement, settings),
+        }
+        # One sweep gives Figure 4 on both sets.
+        both = cache(lambda: figures.path_scaling(chapters.experiment("path").methods, settings))
+        for section, suffix in two_sets.SUFFIXES.items():
+            self._compute |= {
+                "1" + suffix: partial(figures.path_table, "1", settings, section),
+                "2" + suffix: partial(figures.path_table, "2", settings, section),
+                "3" + suffix: partial(figures.path_table, "3", settings, section),
+                "4" + suffix: partial(lambda k: select(both(), section=k), section),
+                "tatonnement" + suffix: partial(
+                    figures.tatonnement_on_all, settings, section=section
+                ),
+            }
 
     def __missing__(self, key: str) -> pd.DataFrame:
-        name = f"figure-{key}" if key[0].isdigit() else key
-        self[key] = recall(name, partial(_EXPERIMENTS[key], self._settings))
+        self[key] = recall(f"figure-{key}" if key[0].isdigit() else key, self._compute[key])
         return self[key]
 
 
-def _inert(value: Any) -> Any:
-    """Spreadsheet programs run a cell that starts like a formula."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
-    )
+def _escape_formula(value: Any) -> Any:
+    """Quote text that a spreadsheet program would run as a formula."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

@@ -1,6 +1,5 @@
-"""What each safeguard of the complementarity solver buys."""
+"""Measure what each safeguard of the complementarity solver buys, by switching it off."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,11 +9,12 @@ import pandas as pd
 import marketeq as me
 
 from ..arrays import Array
-from . import complementarity
-from .complementarity import MCP
+from .complementarity import FAMILIES, MCP
 from .tables import count
 
-MAX_ITER = 150
+MAX_ITER = 150  # so that the failures do not take most of the time
+_TOL = 1e-9  # the default of ``solve_mcp``
+_START_PRICE = 2.0**300  # so large that no price, however far it falls, counts as zero
 SAFEGUARDS = (
     "crash",
     "watchdog",
@@ -29,10 +29,12 @@ SAFEGUARDS = (
 
 
 def _market(rng: np.random.Generator) -> MCP:
-    """Posed as ``method="path"`` does: prices are quoted so large that none counts as zero."""
-    n, top, bottom = 20, rng.choice([0.1, 0.3]), rng.choice([0.3, 0.5, 0.9])
+    """Draw a hard market of the sharp family, formulated as by ``method="path"``."""
+    n = 20
+    top, bottom = rng.choice([0.1, 0.3]), rng.choice([0.3, 0.5, 0.9])
     market = me.generators.paper_market("sharp", n, top, bottom, rng)
-    start, numeraire = np.full(n, 2.0**300), market.log_excess_demand(np.zeros(n)).argmax()
+    start = np.full(n, _START_PRICE)
+    numeraire = market.log_excess_demand(np.zeros(n)).argmax()
 
     def F(v: Array) -> Array:
         Z = market.log_excess_demand(np.log(v / start)) if v.all() else np.full(n, np.nan)
@@ -43,12 +45,10 @@ def _market(rng: np.random.Generator) -> MCP:
         return J[numeraire] - J
 
     fixed = np.arange(n) == numeraire
-    return MCP(F, jacobian, start, start * fixed, np.where(fixed, start, np.inf))
+    return MCP(F, jacobian, start, np.where(fixed, start, 0), np.where(fixed, start, np.inf))
 
 
-_FAMILIES: dict[str, Callable[[np.random.Generator], MCP]] = complementarity.FAMILIES | {
-    "market": _market
-}
+_FAMILIES = FAMILIES | {"market": _market}
 
 
 def ablation(runs: int = 8, seed: int = 0, max_iter: int = MAX_ITER) -> pd.DataFrame:
@@ -68,11 +68,12 @@ def _draw(seed: Any, family: str) -> MCP:
 
 def _solve(problem: MCP, without: tuple[str, ...], max_iter: int) -> dict[str, Any]:
     result = me.solve_mcp(*problem, max_iter=max_iter, without=without)
-    solved = problem.violation(result.x) <= 1e-9
+    solved = problem.violation(result.x) <= _TOL
     return {"solved": solved, "iterations": result.iterations, "pivots": result.pivots}
 
 
 def summary(runs: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate the runs of ``ablation`` by what was switched off."""
     variants = runs.groupby(runs["switched_off"].str.replace("_", " "), sort=False)
     columns = {
         "solved": variants["solved"].agg(count),

@@ -1,4 +1,4 @@
-"""What a build ran on."""
+"""Describe the machine, the packages and the chapters of a build, for the status page."""
 
 import datetime
 import platform
@@ -35,7 +35,7 @@ def today() -> str:
 
 
 def chapters() -> pd.DataFrame:
-    """The build's record of each chapter's time and parameters; empty outside a build."""
+    """Return each chapter's time and parameters. Outside a build, the table has no rows."""
     return results.recall(
         "build", lambda: pd.DataFrame(columns=["chapter", "seconds", "parameters"])
     )

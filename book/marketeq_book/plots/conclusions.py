@@ -21,8 +21,8 @@ def on_figure_3(runs: pd.DataFrame) -> str:
 
 def one_set_for_both(path: pd.DataFrame, tatonnement: pd.DataFrame) -> str:
     """Whether, under any reading, each method fails mostly on the side that the paper gives it."""
-    candidates = [name for name in readings.RIVALS if _fails_mostly(path, name, "above")]
-    both = [name for name in candidates if _fails_mostly(tatonnement, name, "below")]
+    candidates = [name for name in readings.RIVALS if _fails_mostly(path, name, ">")]
+    both = [name for name in candidates if _fails_mostly(tatonnement, name, "<")]
     outcome = (
         f"none of those {len(candidates)}"
         if not both

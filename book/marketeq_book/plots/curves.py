@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ..experiments import beyond
+from ..experiments import races
 from .style import BLUE, GREY, INK, LABELS, RED, legend_below, panel, plain_log_ticks, series
 
 
@@ -44,7 +44,7 @@ def parts(
 
 def profile(runs: pd.DataFrame, title: str) -> Figure:
     """The share of markets that each method solves within a multiple of the fastest one's time."""
-    ratios = beyond.time_ratios(runs)
+    ratios = races.time_ratios(runs)
     figure, ax = panel(
         title,
         height=3.9,

@@ -15,7 +15,7 @@ from IPython.display import HTML, Markdown, display
 from matplotlib.figure import Figure
 
 from ..experiments import results, tables, two_sets
-from ..experiments.cells import DEFAULTS, Settings
+from ..experiments.sweeps import DEFAULTS, Settings
 from . import heatmaps, style
 
 _INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
@@ -92,7 +92,7 @@ def paper_table(runs: pd.DataFrame, subject: str, paper_n: int, variant: str = "
         alt=f"{subject}: a heat map of the mean iterations in each cell, with failures marked.",
         runs=runs,
         name=f"figure-{number}{variant and '-' + variant}",
-        numbers=tables.spread(runs),
+        numbers=tables.means_with_ranges(runs),
     )
 
 
@@ -108,7 +108,9 @@ def path_table(path: pd.DataFrame, calibrated: pd.DataFrame, coefficient: pd.Dat
         + _sample(calibrated, 50),
         alt=f"The {family} family: a heat map of the mean cost in each cell, with failures marked.",
         runs=by_set(calibrated, coefficient, f"figure-{number}"),
-        numbers=pd.concat({k: tables.spread(runs, "seconds", 1e-3) for k, runs in sets.items()}),
+        numbers=pd.concat(
+            {k: tables.means_with_ranges(runs, "seconds", 1e-3) for k, runs in sets.items()}
+        ),
     )
 
 
@@ -134,7 +136,7 @@ def save_picture(picture: Figure, name: str) -> None:
 
 def by_set(calibrated: pd.DataFrame, coefficient: pd.DataFrame, name: str) -> Downloads:
     return {
-        "calibrated": (calibrated, name + two_sets.ENDINGS[3]),
+        "calibrated": (calibrated, name + two_sets.SUFFIXES[3]),
         "coefficient": (coefficient, name),
     }
 

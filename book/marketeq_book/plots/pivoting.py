@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..experiments.small import PathPicture
+from ..experiments.examples import PathPicture
 from .style import BLUE, GREY, INK, ORANGE, legend_below, panel
 
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ..experiments import beyond, tables, two_sets
-from ..experiments.cells import Settings
+from ..experiments import races, tables, two_sets
+from ..experiments.sweeps import Settings
 
 
 def bands(settings: Settings) -> str:
@@ -15,9 +15,8 @@ def failures(counts: pd.DataFrame, runs: int) -> str:
     sides = tables.failures_by_side(counts)
     if not (total := sum(sides.values())):
         return f"none of {runs} runs"
-    signs = {"above": ">", "equal": "=", "below": "<"}
     where = [
-        rf"{'all' if count == total else count} with $\sigma_t {signs[side]} \sigma_b$"
+        rf"{'all' if count == total else count} with $\sigma_t {side} \sigma_b$"
         for side, count in sides.items()
         if count
     ]
@@ -90,7 +89,7 @@ def schemes(runs: pd.DataFrame) -> str:
 
 
 def against_scipy(runs: pd.DataFrame, markets: str) -> str:
-    board = beyond.scoreboard(runs)
+    board = races.scoreboard(runs)
     peers, times = board[board.index.str.startswith("SciPy")], board["median time (ms)"]
     fastest = peers["median time (ms)"].idxmin()
     return (
@@ -168,7 +167,7 @@ def why_tatonnement_fails(runs: pd.DataFrame, reach: float) -> list[str]:
 
 
 def three_goods(cells: pd.DataFrame, reach: float) -> str:
-    """From ``two_sets.of_failing_cells``."""
+    """From ``hard_markets.failing_cells``."""
     beyond_reach = cells["least_stable_spread"] > reach
     within = cells["least_stable_spread"][~beyond_reach].dropna()
     text = (

@@ -21,7 +21,7 @@ _SERIES = {
     "Eisenberg": (PURPLE, "v"),
     "conic form": (PURPLE, "v"),
     "smooth form": (BROWN, "P"),
-    "posed as MPSGE": (ORANGE, "o"),
+    "formulated as MPSGE": (ORANGE, "o"),
     "Ipopt": (GREEN, "X"),
     "calibrated": (BLUE, "s"),
     "coefficient": (GREY, "o"),

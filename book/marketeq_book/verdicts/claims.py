@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..experiments import figures, programs, tables, two_sets
+from ..experiments import convex_programs, figures, tables, two_sets
 from . import on_curves, on_failures, on_tables, rules
 from .evidence import Runs
 from .rules import Check
@@ -19,7 +19,7 @@ AS_WRITTEN = "as written"
 CALIBRATED = "calibrated markets"
 DILUTED = "diluted mix"
 # The ending of the names of the runs under each reading.
-_ENDINGS = {AS_WRITTEN: "", CALIBRATED: two_sets.ENDINGS[3], DILUTED: "-diluted"}
+_ENDINGS = {AS_WRITTEN: "", CALIBRATED: two_sets.SUFFIXES[3], DILUTED: "-diluted"}
 
 # An iteration of tâtonnement reads a market's n² numbers. One of PATH or of Ipopt factorises a
 # dense matrix, in some n³ operations.
@@ -356,7 +356,7 @@ def _tatonnement_against_path(runs: Runs) -> list[Check]:
 
 def _program_against_path(runs: Runs) -> list[Check]:
     counted = on_curves.with_work(runs["smooth-program"], _FACTORISATION)
-    ipopt, rival = (counted[counted["method"] == name] for name in ("Ipopt", programs.POSED))
+    ipopt, rival = (counted[counted["method"] == name] for name in ("Ipopt", convex_programs.MPSGE))
     return [
         on_curves.as_few_iterations(ipopt, rival, _RIVALS),
         on_curves.scales_as_well(_RIVALS, ipopt, rival, margin=0.3),
@@ -365,4 +365,4 @@ def _program_against_path(runs: Runs) -> list[Check]:
 
 
 def _program_by_the_clock(runs: Runs) -> Check:
-    return on_curves.as_fast(runs["smooth-program"], "Ipopt", programs.POSED, _RIVALS)
+    return on_curves.as_fast(runs["smooth-program"], "Ipopt", convex_programs.MPSGE, _RIVALS)

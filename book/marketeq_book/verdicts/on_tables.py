@@ -33,7 +33,7 @@ def tatonnement_table(figure: str, runs: pd.DataFrame, yardstick: pd.DataFrame) 
     source = f"two of our own five-run tables of Figure {yardstick['figure'].iloc[0]}"
 
     rank = rank_beyond_chance(figure, runs)
-    own_rank = round(float(np.median(rank_correlations(first, second))), 9)
+    own_rank = round(float(np.median(tables.rank_correlations(first, second))), 9)
     if own_rank > rank.at_least:
         rank = rank._replace(at_least=own_rank, source=f"the median between {source}")
 
@@ -80,20 +80,12 @@ def failing_cells(figure: str, runs: pd.DataFrame) -> Check:
 def rank_beyond_chance(figure: str, runs: pd.DataFrame) -> Check:
     paper = _papers_means(figure)
     cells = by_cell(runs, tables.cell_keys(runs), "iterations")
-    measured = estimate(lambda means: rank_correlations(means, paper), cells, within=(-1, 1))
+    measured = estimate(lambda means: tables.rank_correlations(means, paper), cells, within=(-1, 1))
     # The rank correlations of shuffled tables have the variance 1 / (cells - 1).
     needed = stats.norm.isf(0.001) / math.sqrt(paper.size - 1)
     theirs = "seconds" if figure in ("1", "2", "3") else "iterations"
     sentence = f"Our iterations and the paper's {theirs} have a rank correlation of {{}}."
     return Check(sentence, measured, "better than 999 of 1,000 shuffled tables", needed)
-
-
-def rank_correlations(means: Array, others: Array) -> Array:
-    """Spearman's, for each row of ``means``. It is 0 for a constant row."""
-    middle = (means.shape[1] + 1) / 2
-    ours, theirs = (stats.rankdata(x, axis=-1) - middle for x in (means, others))
-    lengths = np.linalg.norm(ours, axis=-1) * np.linalg.norm(theirs, axis=-1)
-    return (ours * theirs).sum(axis=1) / np.where(lengths > 0, lengths, 1)
 
 
 def _typical_factor(means: Array, other: Array, least: float = 10) -> Array:

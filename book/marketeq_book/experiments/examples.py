@@ -1,4 +1,4 @@
-"""Small examples: the book's two traders, the prices that a method visits, and one Newton path."""
+"""Compute small examples: two traders, the prices that a method visits, and a Newton path."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,21 +13,29 @@ from .complementarity import MCP, linear
 
 
 def two_traders() -> me.ExchangeMarket:
-    """The running example: each trader owns most of one good."""
+    """Return the running example, in which each trader owns most of one good."""
     return me.ExchangeMarket(me.CES([[1, 4], [1, 1]], 0.5), [[9, 2], [1, 8]])
 
 
 def visited(
     market: me.Market, method: str, start: list[float], steps: int, **options: Any
 ) -> Array:
-    """The prices at the start and after each of up to ``steps`` iterations."""
+    """Return a row of prices for the start, and for each of up to ``steps`` iterations."""
     seen = []
-    me.solve(market, method, 1e-15, start, steps, callback=lambda _, p: seen.append(p), **options)
+    me.solve(
+        market,
+        method,
+        tol=1e-15,  # so that it takes all the steps
+        start=start,
+        max_iter=steps,
+        callback=lambda _, prices: seen.append(prices),
+        **options,
+    )
     return np.array(seen)
 
 
 class PathPicture(NamedTuple):
-    """The first major iteration on a problem of two variables, and the iterates that follow."""
+    """This holds the first major iteration on a problem of two variables, and later iterates."""
 
     problem: MCP
     breaks: pd.DataFrame  # t, v1, v2 and merit at the break points of the path
@@ -41,7 +49,9 @@ def path_picture() -> PathPicture:
 
     The watchdog is off, so that the first iterate is the one that the path search picks.
     """
-    A, solution, start = np.array([[2.0, 1], [-1, 2]]), np.array([2, 1.5]), np.array([2.6, 3.5])
+    A = np.array([[2.0, 1], [-1, 2]])
+    solution = np.array([2, 1.5])
+    start = np.array([2.6, 3.5])
 
     def F(v: Array) -> Array:
         return A @ np.arctan(v - solution)
@@ -51,6 +61,7 @@ def path_picture() -> PathPicture:
 
     @np.vectorize
     def merit(*v: float) -> float:
+        """Return the norm of the Fischer-Burmeister function."""
         f = F(np.array(v))
         return float(np.linalg.norm(np.hypot(v, f) - v - f))
 
@@ -59,7 +70,7 @@ def path_picture() -> PathPicture:
         return pd.DataFrame({"t": lengths, "v1": v1, "v2": v2, "merit": merit(v1, v2)})
 
     # The path follows Newton's step to the first bound, and ends at the tangent's solution.
-    M, problem = jacobian(start), MCP(F, jacobian, start)
+    M = jacobian(start)
     newton = np.linalg.solve(M, -F(start))
     bend = (-start / newton)[newton < 0].min()
     end = me.solve_mcp(*linear(M, F(start) - M @ start)).x
@@ -70,10 +81,10 @@ def path_picture() -> PathPicture:
     # A result has no iterates, but the solver takes the Jacobian at each of them but the last.
     points: list[Array] = []
 
-    def noting(v: Array) -> Array:
+    def recording_jacobian(v: Array) -> Array:
         points.append(v)
         return jacobian(v)
 
-    result = me.solve_mcp(F, noting, start, without=["watchdog"])
+    result = me.solve_mcp(F, recording_jacobian, start, without=["watchdog"])
     iterates = table([step.length for step in result.log], [*points, result.x])
-    return PathPicture(problem, breaks, along, iterates, merit)
+    return PathPicture(MCP(F, jacobian, start), breaks, along, iterates, merit)

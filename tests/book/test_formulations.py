@@ -26,7 +26,7 @@ def lopsided(sigma):
     "market", [lopsided(0.4), paper_market("sharp", 6, 1.7, 0.3, 0, section=3)]
 )
 def test_mpsges_jacobian_matches_finite_differences_and_its_structure(market):
-    problem = mpsge.pose(market)
+    problem = mpsge.formulate(market)
     x = np.random.default_rng(0).uniform(0.5, 2, problem.x0.size)
     np.testing.assert_allclose(problem.jacobian(x), differences(problem.F, x), atol=1e-6)
     assert np.array_equal(problem.jacobian(x) != 0, mpsge.structure(market))
@@ -34,7 +34,7 @@ def test_mpsges_jacobian_matches_finite_differences_and_its_structure(market):
 
 def test_mpsges_form_fixes_the_largest_income_and_has_the_closed_form_solution():
     market = me.ExchangeMarket(me.CES([[1, 3], [1, 1]], sigma=1), [[1, 0], [0, 2]])
-    result = me.solve_mcp(*mpsge.pose(market))
+    result = me.solve_mcp(*mpsge.formulate(market))
     np.testing.assert_allclose(result.x, [4 / 3, 1, 4 / 3, 2])
 
 
@@ -77,7 +77,7 @@ def test_ipopt_takes_a_trader_who_owns_nothing():
     assert ipopt.solve(market, tol=1e-8)["converged"]
 
 
-def test_ipopt_is_judged_and_refuses_nests():
+def test_ipopts_residual_is_recomputed_and_it_refuses_nests():
     assert not ipopt.solve(lopsided(2), tol=1e-30)["converged"]
     with pytest.raises(ValueError, match="single elasticity"):
         ipopt.solve(paper_market("uniform", 6, 2, 3, 0), tol=1e-4)

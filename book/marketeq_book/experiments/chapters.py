@@ -1,0 +1,52 @@
+"""Read a chapter's main experiment from its notebook, which is the one place where it stands.
+
+The cell tagged ``experiment`` defines the experiment, and the cell after it runs it. A page that
+needs more of those runs, or finds none saved, gets the definitions from here.
+"""
+
+import ast
+import json
+from importlib import metadata
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+_ORIGIN_RECORD = "direct_url.json"  # where an installer notes the source of a package (PEP 610)
+
+
+def experiment(chapter: str, **parameters: Any) -> SimpleNamespace:
+    """Return what the chapter's ``experiment`` cell defines, such as ``cells`` and ``methods``.
+
+    The cell sees the chapter's imports and its default parameters, with these ``parameters`` in
+    their place. Nothing is solved, shown or saved.
+    """
+    notebook = json.loads(_notebook_file(chapter).read_text("utf-8"))
+    cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    defaults, setup = ("".join(cell["source"]) for cell in cells[:2])
+    imports = [x for x in ast.parse(setup).body if isinstance(x, ast.Import | ast.ImportFrom)]
+    (tagged,) = (cell for cell in cells if "experiment" in cell["metadata"].get("tags", []))
+
+    # As in a notebook, functions of __main__ are sent whole to the workers of a sweep.
+    names: dict[str, Any] = {"__name__": "__main__"}
+    exec(defaults, names)
+    names |= parameters
+    exec("\n".join([*map(ast.unparse, imports), "".join(tagged["source"])]), names)
+    return SimpleNamespace(**names)
+
+
+def _notebook_file(chapter: str) -> Path:
+    """Find the notebook beside this package, or in the clone from which pip copied the package."""
+    file = Path(__file__).parents[2] / f"{chapter}.ipynb"
+    if not file.exists() and (
+        origin := metadata.distribution("marketeq").read_text(_ORIGIN_RECORD)
+    ):
+        clone = Path(url2pathname(urlparse(json.loads(origin)["url"]).path))
+        file = clone / "book" / file.name
+    if not file.exists():
+        raise ValueError(
+            f"this page runs the experiment of {file.name}, which is not in {file.parent}; "
+            'run pip install ".[book]" in a clone of the repository, and keep the clone'
+        )
+    return file
