@@ -25,7 +25,7 @@ from marketeq_book.experiments import (
     tables,
     welfare,
 )
-from marketeq_book.verdicts import noise
+from marketeq_book.verdicts import sampling_error
 
 
 def test_the_published_tables_hold_the_papers_totals():
@@ -45,8 +45,8 @@ def test_slopes_recover_power_laws():
 
 
 def test_the_spread_covers_the_paper_only_if_our_runs_do():
-    assert noise.cells(runs_from("10"))["inside"].all()
-    far = noise.cells(runs_from("10", 2 * tables.published("10").mean))
+    assert sampling_error.cells(runs_from("10"))["inside"].all()
+    far = sampling_error.cells(runs_from("10", 2 * tables.published("10").mean))
     assert not far[far["quantity"] == "iterations"]["inside"].any()
 
 

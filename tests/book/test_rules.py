@@ -8,18 +8,18 @@ from scipy import stats
 
 from marketeq_book.experiments import convex_programs, tables
 from marketeq_book.plots import cards
-from marketeq_book.verdicts import claims, intervals, on_curves, on_failures, on_tables, rules
+from marketeq_book.verdicts import checks, claims, intervals, rules
 from marketeq_book.verdicts.intervals import Estimate
 
 
 def tatonnement_table(figure, runs):
-    return on_tables.tatonnement_table(figure, runs, yardstick=runs)
+    return checks.tatonnement_table(figure, runs, yardstick=runs)
 
 
 RULES = {
-    **dict.fromkeys("123", on_tables.path_table),
+    **dict.fromkeys("123", checks.path_table),
     **dict.fromkeys("56", tatonnement_table),
-    **dict.fromkeys(["9", "10"], on_tables.welfare_table),
+    **dict.fromkeys(["9", "10"], checks.welfare_table),
 }
 SIZES = np.array([25, 50, 100, 200, 400])
 
@@ -56,7 +56,7 @@ HOLDS, FAILS, IN_DOUBT = (1, 2), (-2, -1), (-1, 2)
 
 
 @pytest.mark.parametrize(
-    ("checks", "expected"),
+    ("given", "expected"),
     [
         ([check(*HOLDS), check(*HOLDS, True)], "replicated"),
         ([check(*HOLDS), check(*FAILS, True)], "partly replicated"),
@@ -67,8 +67,8 @@ HOLDS, FAILS, IN_DOUBT = (1, 2), (-2, -1), (-1, 2)
         ([check(*FAILS), check(*IN_DOUBT, True)], "not replicated"),
     ],
 )
-def test_a_verdict_is_too_close_only_if_it_hangs_on_a_check_in_doubt(checks, expected):
-    assert rules.verdict(checks) == expected
+def test_a_verdict_is_too_close_only_if_it_hangs_on_a_check_in_doubt(given, expected):
+    assert rules.verdict(given) == expected
 
 
 @pytest.mark.parametrize("runs", [5, 25])
@@ -129,11 +129,15 @@ def test_the_right_means_with_the_wrong_failures_replicate_in_part(figure):
 @pytest.mark.parametrize(
     ("rule", "right", "wrong"),
     [
-        (on_curves.fast_growth, SIZES**3.0, [1.0, SIZES, SIZES**1.9, SIZES[::-1] ** 3.0]),
-        (on_curves.no_growth, [900, 900, 600, 250, 100], [SIZES, SIZES**0.4]),
-        (on_curves.level_count, [9, 500, 700, 720, 690], [SIZES, [900, 900, 600, 250, 100]]),
-        (on_curves.dear_digits, 10.0 ** np.arange(5), [50, 1 + np.arange(5), 0.1 ** np.arange(5)]),
-        (on_curves.mild_growth, [1, 5, 9, 10, 11], [SIZES, [1, 1, 1, 2, 3]]),
+        (checks.fast_growth, SIZES**3.0, [1.0, SIZES, SIZES**1.9, SIZES[::-1] ** 3.0]),
+        (checks.no_growth, [900, 900, 600, 250, 100], [SIZES, SIZES**0.4]),
+        (checks.level_count, [9, 500, 700, 720, 690], [SIZES, [900, 900, 600, 250, 100]]),
+        (
+            checks.growth_per_digit,
+            10.0 ** np.arange(5),
+            [50, 1 + np.arange(5), 0.1 ** np.arange(5)],
+        ),
+        (checks.mild_growth, [1, 5, 9, 10, 11], [SIZES, [1, 1, 1, 2, 3]]),
     ],
 )
 def test_a_rule_on_a_curve_takes_the_right_shape_alone(rule, right, wrong):
@@ -151,24 +155,24 @@ def test_a_rule_on_a_curve_takes_the_right_shape_alone(rule, right, wrong):
 )
 def test_speed_and_scaling_are_checked_apart(cost, expected):
     ours, other, names = curve(cost), curve(SIZES**2.0, "other"), ("", "")
-    checks = (
-        on_curves.as_fast(pd.concat([ours, other]), "Ipopt", "other", names),
-        on_curves.scales_as_well(names, ours, other, margin=0.3),
+    found = (
+        checks.as_fast(pd.concat([ours, other]), "Ipopt", "other", names),
+        checks.scales_as_well(names, ours, other, margin=0.3),
     )
-    assert [check.holds for check in checks] == expected
+    assert [check.holds for check in found] == expected
 
 
 @pytest.mark.parametrize("ratio", [0.8, 1.2])
 def test_two_programs_of_about_the_same_cost_are_too_close_to_call(ratio):
-    near = on_curves.as_few_iterations(curve(ratio * SIZES), curve(SIZES), ("", ""))
+    near = checks.as_few_iterations(curve(ratio * SIZES), curve(SIZES), ("", ""))
     assert rules.verdict([near]) == "too close to call"
 
 
 def test_methods_complement_each_other_only_if_both_fail_on_their_own_sides():
     path, tatonnement, flawless = (runs_from(figure) for figure in "153")
-    assert on_failures.opposite_sides(path, tatonnement).holds
+    assert checks.opposite_sides(path, tatonnement).holds
     pairs = (path, path), (tatonnement, tatonnement), (tatonnement, path), (flawless, tatonnement)
-    assert not any(on_failures.opposite_sides(*pair).may_hold for pair in pairs)
+    assert not any(checks.opposite_sides(*pair).may_hold for pair in pairs)
 
 
 def book_runs(right, flat_tables=False):
@@ -207,14 +211,14 @@ def book_runs(right, flat_tables=False):
 
 @pytest.mark.parametrize("right", [True, False])
 def test_every_check_in_the_book_can_hold_and_can_fail(right):
-    trials = [(f.claim, trial) for f in claims.judge(book_runs(right)) for trial in f.trials]
+    trials = [(f.claim, trial) for f in claims.findings(book_runs(right)) for trial in f.trials]
     assert len(trials) == 20 + 10
-    checks = [(claim, c) for claim, trial in trials for c in trial.checks + trial.second_opinion]
-    assert [(claim, str(c)) for claim, c in checks if not c.holds == c.may_hold == right] == []
+    found = [(claim, c) for claim, trial in trials for c in trial.checks + trial.second_opinion]
+    assert [(claim, str(c)) for claim, c in found if not c.holds == c.may_hold == right] == []
 
 
 def test_constant_tables_that_never_fail_earn_no_observation_any_credit():
-    found = claims.verdicts(claims.judge(book_runs(False, flat_tables=True)))
+    found = claims.verdicts(claims.findings(book_runs(False, flat_tables=True)))
     assert set(found["verdict"]) == {"not replicated"}
 
 
@@ -224,7 +228,7 @@ def test_each_verdict_reads_its_own_runs_and_names_its_reading():
         name: (right if name.endswith(("-section-3", "-diluted")) else wrong)[name]
         for name in right
     }
-    findings = claims.judge(runs)
+    findings = claims.findings(runs)
     verdicts = claims.verdicts(findings)
     assert verdicts.groupby("reading")["verdict"].agg(set).to_dict() == {
         "as written": {"not replicated"},
@@ -243,7 +247,7 @@ def test_claims_about_path_are_judged_by_path_alone():
     runs = {
         name: (wrong if name[0] in "1234" and name[1:2] in "-" else right)[name] for name in right
     }
-    assert set(claims.verdicts(claims.judge(runs))["verdict"]) == {"replicated"}
+    assert set(claims.verdicts(claims.findings(runs))["verdict"]) == {"replicated"}
 
 
 def test_the_table_of_verdicts_says_why_a_claim_falls_short(monkeypatch):

@@ -50,7 +50,7 @@ def tally(verdicts: pd.DataFrame) -> str:
 
 
 def _counts(verdicts: pd.Series) -> str:
-    counts = {verdict: int((verdicts == verdict).sum()) for verdict in rules.VERDICTS}
+    counts = {verdict: int((verdicts == verdict).sum()) for verdict in _COLOURS}
     *others, last = (f"{k} {'is' if k == 1 else 'are'} {name}" for name, k in counts.items() if k)
     return f"{', '.join(others)} and {last}" if others else last
 

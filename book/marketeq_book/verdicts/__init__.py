@@ -1,1 +1,1 @@
-"""What replicated: the paper's claims, the rules that judge them, and the part of chance."""
+"""Decide what replicated: the paper's claims, the checks on them, and the part of chance."""

@@ -1,4 +1,8 @@
-"""The paper's claims, each with the checks that test it and the fitted choices behind its runs."""
+"""List the paper's claims, each with its checks and the fitted choices behind its runs.
+
+``runs`` is what ``evidence.gather`` returns. In it, "1" is our solver on Figure 1, and "path-1" is
+PATH itself. The runs under a fitted reading have the same name with a suffix.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +10,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..experiments import convex_programs, figures, tables, two_sets
-from . import on_curves, on_failures, on_tables, rules
+from ..experiments.sweeps import select
+from . import checks, rules
 from .evidence import Runs
 from .rules import Check
 
@@ -18,22 +23,21 @@ SCALE = "the scale of prices"
 AS_WRITTEN = "as written"
 CALIBRATED = "calibrated markets"
 DILUTED = "diluted mix"
-# The ending of the names of the runs under each reading.
-_ENDINGS = {AS_WRITTEN: "", CALIBRATED: two_sets.SUFFIXES[3], DILUTED: "-diluted"}
+_SUFFIXES = {AS_WRITTEN: "", CALIBRATED: two_sets.SUFFIXES[3], DILUTED: "-diluted"}
 
 # An iteration of tâtonnement reads a market's n² numbers. One of PATH or of Ipopt factorises a
 # dense matrix, in some n³ operations.
-_EVALUATION, _FACTORISATION = 2, 3
+_EVALUATION_POWER = 2
+_FACTORISATION_POWER = 3
 
-_RIVALS = "Ipopt", "the PATH-style solver"
-_PROGRAMS = "The exchange program", "Eisenberg's"
+_RIVALS = "Ipopt", "the PATH-style solver"  # of Observation 2
 
-# A claim's checks, from the ending of the names of the runs that they are to read.
+# This returns a claim's checks, given the suffix of the runs that they are to read.
 Checks = Callable[[str], list[Check]]
 
 
 class Trial(NamedTuple):
-    """One claim under one reading of the paper."""
+    """A trial tests one claim under one reading of the paper."""
 
     reading: str
     checks: list[Check]
@@ -52,18 +56,19 @@ class Finding(NamedTuple):
     trials: list[Trial]  # as written, and then under our fitted reading if there is one
 
 
-def judge(runs: Runs) -> list[Finding]:
+def findings(runs: Runs) -> list[Finding]:
+    """Test every claim, in the order of the table of verdicts."""
     return [
-        complementary_methods(runs),
-        *of_observations(runs),
-        *of_figures(runs),
-        of_elasticity(runs),
-        *of_other_generators(runs),
+        _complementary_methods(runs),
+        *_of_observations(runs),
+        *_of_figures(runs),
+        _of_elasticity(runs),
+        *_of_other_generators(runs),
     ]
 
 
 def verdicts(findings: list[Finding]) -> pd.DataFrame:
-    """A row for each claim and reading."""
+    """Return the table of verdicts, with a row for each claim and reading."""
     rows = [
         (finding.claim, trial.reading, trial.verdict, finding.paper)
         for finding in findings
@@ -73,12 +78,18 @@ def verdicts(findings: list[Finding]) -> pd.DataFrame:
 
 
 def measures(findings: list[Finding]) -> pd.DataFrame:
-    """A row for each check that a verdict rests on."""
+    """Return a table with a row for each check that a verdict rests on."""
     rows = [
-        {"claim": finding.claim, "reading": trial.reading, "check": str(check)}
-        | dict(zip(("value", "low", "high"), check.measured, strict=True))
-        | {"at_least": check.at_least, "at_most": check.at_most, "source": check.source}
-        | {"is_condition": check.is_condition}
+        {
+            "claim": finding.claim,
+            "reading": trial.reading,
+            "check": str(check),
+            **check.measured._asdict(),
+            "at_least": check.at_least,
+            "at_most": check.at_most,
+            "source": check.source,
+            "is_condition": check.is_condition,
+        }
         for finding in findings
         for trial in finding.trials
         for check in trial.checks
@@ -86,18 +97,18 @@ def measures(findings: list[Finding]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def complementary_methods(runs: Runs) -> Finding:
-    def checks(path: pd.DataFrame, tatonnement: pd.DataFrame, solver: str) -> list[Check]:
+def _complementary_methods(runs: Runs) -> Finding:
+    def on_both(path: pd.DataFrame, tatonnement: pd.DataFrame, solver: str) -> list[Check]:
         return [
-            on_failures.opposite_sides(path, tatonnement, solver),
-            on_failures.rescued(path, tatonnement, solver),
+            checks.opposite_sides(path, tatonnement, solver),
+            checks.rescued(path, tatonnement, solver),
         ]
 
-    def by_path(ending: str) -> list[Check]:
-        return checks(_path_itself(runs, ending), runs["tatonnement-beside-path" + ending], "PATH")
+    def by_path(suffix: str) -> list[Check]:
+        return on_both(_path_itself(runs, suffix), runs["tatonnement-beside-path" + suffix], "PATH")
 
-    def by_our_solver(ending: str) -> list[Check]:
-        return checks(_our_solver(runs, ending), runs["tatonnement" + ending], "our solver")
+    def by_our_solver(suffix: str) -> list[Check]:
+        return on_both(_our_solver(runs, suffix), runs["tatonnement" + suffix], "our solver")
 
     return _finding(
         "Complementary methods",
@@ -110,18 +121,16 @@ def complementary_methods(runs: Runs) -> Finding:
     )
 
 
-def of_observations(runs: Runs) -> list[Finding]:
+def _of_observations(runs: Runs) -> list[Finding]:
     return [
         _finding(
             "Observation 1",
             "PATH solves plain CES markets, but often fails on some nested ones.",
             "path.ipynb#path-itself",
             [FLOOR, ENDOWMENTS],
-            lambda ending: on_failures.fails_only_when_nested(_path_itself(runs, ending)),
+            lambda suffix: checks.fails_only_when_nested(_path_itself(runs, suffix)),
             CALIBRATED,
-            second_opinion=lambda ending: on_failures.fails_only_when_nested(
-                _our_solver(runs, ending)
-            ),
+            second_opinion=lambda suffix: checks.fails_only_when_nested(_our_solver(runs, suffix)),
         ),
         _finding(
             "Observation 2",
@@ -129,7 +138,9 @@ def of_observations(runs: Runs) -> list[Finding]:
             "convex.ipynb#a-match-for-path",
             [FLOOR],
             lambda _: _program_against_path(runs),
-            second_opinion=lambda _: [_program_by_the_clock(runs)],
+            second_opinion=lambda _: [
+                checks.as_fast(runs["smooth-program"], "Ipopt", convex_programs.MPSGE, _RIVALS)
+            ],
         ),
         _finding(
             "Observation 3",
@@ -138,7 +149,7 @@ def of_observations(runs: Runs) -> list[Finding]:
             "tatonnement.ipynb#figures-5-and-6",
             [FLOOR, ENDOWMENTS],
             lambda _: [
-                *on_failures.fails_only_when_nested(pd.concat([runs["5"], runs["6"]])),
+                *checks.fails_only_when_nested(pd.concat([runs["5"], runs["6"]])),
                 *_tatonnement_against_path(runs),
             ],
         ),
@@ -148,16 +159,16 @@ def of_observations(runs: Runs) -> list[Finding]:
             "converges, but more slowly.",
             "welfare.ipynb#figures-9-and-10",
             [FLOOR, SCALE],
-            lambda ending: on_failures.slows_at_one(
-                pd.concat([runs["9" + ending], runs["10" + ending]])
+            lambda suffix: checks.slows_at_one(
+                pd.concat([runs["9" + suffix], runs["10" + suffix]])
             ),
             DILUTED,
         ),
     ]
 
 
-def of_figures(runs: Runs) -> list[Finding]:
-    eisenberg = runs["11"][runs["11"]["method"] == "Eisenberg"]
+def _of_figures(runs: Runs) -> list[Finding]:
+    eisenberg = select(runs["11"], method="Eisenberg")
     return [
         _path_table("1", runs, [FLOOR]),
         _path_table("2", runs, [FLOOR, ENDOWMENTS]),
@@ -167,9 +178,9 @@ def of_figures(runs: Runs) -> list[Finding]:
             "PATH's time grows quickly with the size of the market.",
             "path.ipynb#larger-markets",
             [FLOOR],
-            lambda ending: _curves(_growth_of_work, runs["path-4" + ending]),
+            lambda suffix: _each_curve(_growth_of_work, runs["path-4" + suffix]),
             CALIBRATED,
-            second_opinion=lambda ending: _curves(_growth_of_work, runs["4" + ending]),
+            second_opinion=lambda suffix: _each_curve(_growth_of_work, runs["4" + suffix]),
         ),
         _tatonnement_table("5", runs, [FLOOR]),
         _tatonnement_table("6", runs, [FLOOR, ENDOWMENTS]),
@@ -179,8 +190,8 @@ def of_figures(runs: Runs) -> list[Finding]:
             "tatonnement.ipynb#larger-markets",
             [FLOOR],
             lambda _: [
-                *_parts(on_curves.no_growth, runs["7"]),
-                *_curves(on_curves.level_count, runs["7"]),
+                *_each_part(checks.no_growth, runs["7"]),
+                *_each_curve(checks.level_count, runs["7"]),
             ],
         ),
         _finding(
@@ -188,7 +199,7 @@ def of_figures(runs: Runs) -> list[Finding]:
             "Tâtonnement's count grows quickly with the digits of accuracy.",
             "tatonnement.ipynb#more-digits",
             [FLOOR],
-            lambda _: _parts(on_curves.dear_digits, runs["8"]),
+            lambda _: _each_part(checks.growth_per_digit, runs["8"]),
         ),
         _welfare_table("9", runs, [SCALE]),
         _welfare_table("10", runs, [FLOOR, SCALE]),
@@ -200,15 +211,17 @@ def of_figures(runs: Runs) -> list[Finding]:
             [FLOOR],
             lambda _: [
                 _program_against_path(runs)[0],
-                on_curves.fast_growth("part (a)", eisenberg, "seconds"),
-                on_curves.as_fast(runs["11"], "smooth form", "Eisenberg", _PROGRAMS),
-                on_failures.no_failure(pd.concat([runs["11"], runs["smooth-program"]])),
+                checks.fast_growth("part (a)", eisenberg, "seconds"),
+                checks.as_fast(
+                    runs["11"], "smooth form", "Eisenberg", ("The exchange program", "Eisenberg's")
+                ),
+                checks.no_failure(pd.concat([runs["11"], runs["smooth-program"]])),
             ],
         ),
     ]
 
 
-def of_elasticity(runs: Runs) -> Finding:
+def _of_elasticity(runs: Runs) -> Finding:
     kinds = runs["elasticity-kinds"]
     by_kind = kinds.groupby("family", sort=False)
     return _finding(
@@ -217,22 +230,20 @@ def of_elasticity(runs: Runs) -> Finding:
         "convex.ipynb#higher-elasticities",
         [FLOOR],
         lambda _: [
-            *(on_curves.mild_growth(str(kind), part) for kind, part in by_kind),
-            on_failures.no_failure(kinds),
+            *(checks.mild_growth(str(kind), part) for kind, part in by_kind),
+            checks.no_failure(kinds),
         ],
     )
 
 
-def of_other_generators(runs: Runs) -> list[Finding]:
+def _of_other_generators(runs: Runs) -> list[Finding]:
     return [
         _finding(
             "PATH on other generators",
             "Whatever the generators, PATH's trouble lies where σt > σb.",
             "other-generators.ipynb",
             [FLOOR, ENDOWMENTS],
-            lambda ending: [
-                on_failures.fails_on_its_side("PATH", runs["path-pairs" + ending], ">")
-            ],
+            lambda suffix: [checks.fails_on_its_side("PATH", runs["path-pairs" + suffix], ">")],
             CALIBRATED,
         ),
         _finding(
@@ -241,8 +252,8 @@ def of_other_generators(runs: Runs) -> list[Finding]:
             "other-generators.ipynb",
             [FLOOR, ENDOWMENTS],
             lambda _: [
-                on_failures.fails_on_its_side("tâtonnement", runs["pairs-troubled"], "<"),
-                on_failures.slower_below_the_diagonal(runs["pairs-tatonnement"]),
+                checks.fails_on_its_side("tâtonnement", runs["pairs-troubled"], "<"),
+                checks.slower_below_the_diagonal(runs["pairs-tatonnement"]),
             ],
         ),
         _finding(
@@ -253,7 +264,7 @@ def of_other_generators(runs: Runs) -> list[Finding]:
             lambda _: [
                 check
                 for kind, part in runs["pairs-welfare"].groupby("family")
-                for check in on_failures.slows_at_one(part, f"the runs with {kind} desires")
+                for check in checks.slows_at_one(part, f"the runs with {kind} desires")
             ],
         ),
     ]
@@ -264,51 +275,52 @@ def _finding(
     paper: str,
     link: str,
     choices: list[str],
-    checks: Checks,
+    checks_of: Checks,
     fitted_reading: str | None = None,
     second_opinion: Checks = lambda _: [],
 ) -> Finding:
+    """Test a claim as written, and under its fitted reading if it has one."""
     readings = [AS_WRITTEN, fitted_reading] if fitted_reading else [AS_WRITTEN]
     trials = [
-        Trial(reading, checks(_ENDINGS[reading]), second_opinion(_ENDINGS[reading]))
+        Trial(reading, checks_of(_SUFFIXES[reading]), second_opinion(_SUFFIXES[reading]))
         for reading in readings
     ]
     return Finding(claim, paper, link, [WEIGHTS, *choices], trials)
 
 
-def _path_itself(runs: Runs, ending: str) -> pd.DataFrame:
-    return pd.concat([runs[f"path-{figure}{ending}"] for figure in "123"])
+def _path_itself(runs: Runs, suffix: str) -> pd.DataFrame:
+    return pd.concat([runs[f"path-{figure}{suffix}"] for figure in "123"])
 
 
-def _our_solver(runs: Runs, ending: str) -> pd.DataFrame:
-    return pd.concat([runs[figure + ending] for figure in "123"])
+def _our_solver(runs: Runs, suffix: str) -> pd.DataFrame:
+    return pd.concat([runs[figure + suffix] for figure in "123"])
 
 
 def _path_table(figure: str, runs: Runs, choices: list[str]) -> Finding:
     return _finding(
         f"Figure {figure}",
-        f"On the {figures.FAMILIES[figure]} family, PATH {_failures(figure, 'σt > σb')}. It is "
-        "slowest where σt > σb.",
+        f"On the {figures.FAMILIES[figure]} family, PATH {_describe_failures(figure, 'σt > σb')}. "
+        "It is slowest where σt > σb.",
         f"path.ipynb#figure-{figure}",
         choices,
-        lambda ending: on_tables.path_table(figure, runs[f"path-{figure}{ending}"]),
+        lambda suffix: checks.path_table(figure, runs[f"path-{figure}{suffix}"]),
         CALIBRATED,
-        second_opinion=lambda ending: on_tables.path_table(figure, runs[figure + ending]),
+        second_opinion=lambda suffix: checks.path_table(figure, runs[figure + suffix]),
     )
 
 
 def _tatonnement_table(figure: str, runs: Runs, choices: list[str]) -> Finding:
-    """Both figures get the thresholds of Figure 6, whose tables vary more from seed to seed."""
+    """Test Figure 5 or 6 by the thresholds of Figure 6, whose tables vary more between seeds."""
     stricter = []
     if figure == "5":
-        stricter = on_tables.tatonnement_table(figure, runs["5"], yardstick=runs["5"])[1:]
+        stricter = checks.tatonnement_table(figure, runs["5"], yardstick=runs["5"])[1:]
     return _finding(
         f"Figure {figure}",
-        f"On the {figures.FAMILIES[figure]} family, tâtonnement {_failures(figure, 'σt < σb')}. "
-        "A table has its iterations.",
+        f"On the {figures.FAMILIES[figure]} family, tâtonnement "
+        f"{_describe_failures(figure, 'σt < σb')}. A table has its iterations.",
         "tatonnement.ipynb#figures-5-and-6",
         choices,
-        lambda _: on_tables.tatonnement_table(figure, runs[figure], yardstick=runs["6"]),
+        lambda _: checks.tatonnement_table(figure, runs[figure], yardstick=runs["6"]),
         second_opinion=lambda _: stricter,
     )
 
@@ -322,47 +334,44 @@ def _welfare_table(figure: str, runs: Runs, choices: list[str]) -> Finding:
         f"{means.max(axis=None):g} at β = 1.",
         "welfare.ipynb#figures-9-and-10",
         choices,
-        lambda ending: on_tables.welfare_table(figure, runs[figure + ending]),
+        lambda suffix: checks.welfare_table(figure, runs[figure + suffix]),
         DILUTED,
     )
 
 
-def _failures(figure: str, side: str) -> str:
+def _describe_failures(figure: str, side: str) -> str:
     failures = tables.published(figure).failures.to_numpy().sum()
     return f"fails {failures} times, always where {side}" if failures else "never fails"
 
 
-def _parts(rule: Callable[[str, pd.DataFrame], Check], runs: pd.DataFrame) -> list[Check]:
-    """A check on each part of a figure, such as 7a and 7b."""
+def _each_part(rule: Callable[[str, pd.DataFrame], Check], runs: pd.DataFrame) -> list[Check]:
+    """Apply a check to each part of a figure, such as 7a and 7b."""
     return [rule(f"part ({str(name)[-1]})", part) for name, part in runs.groupby("figure")]
 
 
-def _curves(rule: Callable[[str, pd.DataFrame], Check], runs: pd.DataFrame) -> list[Check]:
-    return [*_parts(rule, runs), on_failures.no_failure(runs)]
+def _each_curve(rule: Callable[[str, pd.DataFrame], Check], runs: pd.DataFrame) -> list[Check]:
+    """Apply a check to each part of a figure, and check that no run fails."""
+    return [*_each_part(rule, runs), checks.no_failure(runs)]
 
 
 def _growth_of_work(name: str, runs: pd.DataFrame) -> Check:
-    return on_curves.fast_growth(name, on_curves.with_work(runs, _FACTORISATION))
+    return checks.fast_growth(name, checks.with_work(runs, _FACTORISATION_POWER))
 
 
 def _tatonnement_against_path(runs: Runs) -> list[Check]:
-    """Like the paper, we compare the runs of Figure 7 with those of Figure 4."""
-    path = on_curves.with_work(runs["path-4"], _FACTORISATION)
+    """Like the paper, compare the runs of Figure 7 with those of Figure 4."""
+    path = checks.with_work(runs["path-4"], _FACTORISATION_POWER)
     return [
-        on_curves.scales_as_well((f"Figure {name}", "PATH"), part, path, margin=0)
-        for name, part in on_curves.with_work(runs["7"], _EVALUATION).groupby("figure")
+        checks.scales_as_well((f"Figure {name}", "PATH"), part, path, margin=0)
+        for name, part in checks.with_work(runs["7"], _EVALUATION_POWER).groupby("figure")
     ]
 
 
 def _program_against_path(runs: Runs) -> list[Check]:
-    counted = on_curves.with_work(runs["smooth-program"], _FACTORISATION)
-    ipopt, rival = (counted[counted["method"] == name] for name in ("Ipopt", convex_programs.MPSGE))
+    counted = checks.with_work(runs["smooth-program"], _FACTORISATION_POWER)
+    ipopt, rival = (select(counted, method=name) for name in ("Ipopt", convex_programs.MPSGE))
     return [
-        on_curves.as_few_iterations(ipopt, rival, _RIVALS),
-        on_curves.scales_as_well(_RIVALS, ipopt, rival, margin=0.3),
-        on_failures.no_failure(pd.concat([ipopt, rival])),
+        checks.as_few_iterations(ipopt, rival, _RIVALS),
+        checks.scales_as_well(_RIVALS, ipopt, rival, margin=0.3),
+        checks.no_failure(pd.concat([ipopt, rival])),
     ]
-
-
-def _program_by_the_clock(runs: Runs) -> Check:
-    return on_curves.as_fast(runs["smooth-program"], "Ipopt", convex_programs.MPSGE, _RIVALS)

@@ -1,6 +1,7 @@
-"""A measure of some runs, with the interval that chance leaves around it.
+"""Estimate a measure of some runs, with the interval that chance leaves around it.
 
-The interval is a bootstrap's: each cell's runs are drawn again, with replacement, many times.
+The interval is a percentile bootstrap's: each cell's runs are drawn again, with replacement, many
+times. A *sample* is a list with an array for each cell, which holds a value for each of its runs.
 """
 
 import math
@@ -12,10 +13,10 @@ import pandas as pd
 from scipy import stats
 
 from ..arrays import Array
+from ..experiments.tables import LEAST_COST
 
-GRID = ["sigma_top", "sigma_bottom"]
-DRAWS = 1000
-LEVEL = 0.99
+DRAWS = 1000  # of the bootstrap
+LEVEL = 0.99  # of confidence; it is high because the verdicts rest on many checks
 _TAIL = (1 - LEVEL) / 2
 
 
@@ -26,17 +27,22 @@ class Estimate(NamedTuple):
 
 
 def by_cell(runs: pd.DataFrame, keys: Sequence[str], column: str) -> list[Array]:
-    """Each cell's values, in the order of the keys."""
+    """Return the sample of one column, with its cells sorted by ``keys``."""
     return [values.to_numpy(float) for _, values in runs.groupby(list(keys))[column]]
 
 
-def redrawn_means(cells: list[Array], runs: int | None = None, seed: int = 0) -> Array:
-    """The cells' means in each of ``DRAWS`` tables, with shape (draws, cells).
+def logs_by_cell(runs: pd.DataFrame, keys: Sequence[str], column: str) -> list[Array]:
+    """Return the sample of the logarithm of a cost: "seconds", "iterations" or "work"."""
+    return [np.log(values.clip(min=LEAST_COST[column])) for values in by_cell(runs, keys, column)]
+
+
+def redrawn_means(sample: list[Array], runs: int | None = None, seed: int = 0) -> Array:
+    """Return the cells' means in each of ``DRAWS`` tables, with the shape (draws, cells).
 
     A table has ``runs`` runs a cell, or by default as many as there are.
     """
     rng = np.random.default_rng(seed)
-    drawn = [rng.choice(values, (DRAWS, runs or values.size)).mean(axis=1) for values in cells]
+    drawn = [rng.choice(values, (DRAWS, runs or values.size)).mean(axis=1) for values in sample]
     return np.column_stack(drawn)
 
 
@@ -45,46 +51,34 @@ def estimate(
     *samples: list[Array],
     within: tuple[float, float] = (-math.inf, math.inf),
 ) -> Estimate:
-    """``measure`` takes, for each sample, cells' means of shape (tables, cells).
+    """Return a measure of the samples, and its interval, cut to the bounds ``within``.
 
-    It returns a number for each table, which must lie ``within`` these bounds.
+    For each sample, ``measure`` takes the cells' means with the shape (tables, cells). It returns a
+    number for each table.
     """
-    means = (np.array([[values.mean() for values in cells]]) for cells in samples)
-    draws = (redrawn_means(cells, seed=k) for k, cells in enumerate(samples))
+    means = (np.array([[values.mean() for values in sample]]) for sample in samples)
+    draws = (redrawn_means(sample, seed=k) for k, sample in enumerate(samples))
     with np.errstate(divide="ignore", invalid="ignore"):
-        value, redrawn = float(measure(*means)[0]), measure(*draws)
+        value = float(measure(*means)[0])
+        redrawn = measure(*draws)
     if not np.isfinite(value):
         return Estimate(value, value, value)
     low, high = np.quantile(redrawn[np.isfinite(redrawn)], [_TAIL, 1 - _TAIL])
-    stretch = _stretch(min(values.size for cells in samples for values in cells))
-    low, high = value - stretch * max(value - low, 0), value + stretch * max(high - value, 0)
+    widening = _widening(min(values.size for sample in samples for values in sample))
+    low, high = value - widening * max(value - low, 0), value + widening * max(high - value, 0)
     return Estimate(value, max(float(low), within[0]), min(float(high), within[1]))
 
 
 def share(count: int, total: int) -> Estimate:
-    """With the exact binomial interval, which stays honest for a handful of events."""
-    if not total:
+    """Return count / total with the exact binomial interval, which holds for a few events too."""
+    if total == 0:
         return Estimate(0.0, 0.0, 0.0)
     low, high = stats.binomtest(count, total).proportion_ci(LEVEL)
     return Estimate(count / total, float(low), float(high))
 
 
-def _stretch(runs: int) -> float:
-    """A bootstrap of few runs is too sure of itself. Student's t says by how much: 2 for five."""
+def _widening(runs: int) -> float:
+    """Return the factor by which a bootstrap of few runs is too narrow, by Student's t."""
     if runs < 2:
         return 1.0
     return math.sqrt(runs / (runs - 1)) * stats.t.isf(_TAIL, runs - 1) / stats.norm.isf(_TAIL)
-
-
-def ratio_of_means(first: Array, second: Array) -> Array:
-    return first.mean(axis=1) / second.mean(axis=1)
-
-
-def logs_by_cell(runs: pd.DataFrame, keys: list[str], column: str) -> list[Array]:
-    least = 1e-9 if column == "seconds" else 1
-    return [np.log(values.clip(min=least)) for values in by_cell(runs, keys, column)]
-
-
-def cell_columns(runs: pd.DataFrame) -> list[str]:
-    known = "family", "n", "sigma_top", "sigma_bottom", "beta", "method"
-    return [name for name in known if name in runs and runs[name].notna().all()]

@@ -1,15 +1,18 @@
-"""A check holds a measure against a threshold, and one rule turns checks into a verdict."""
+"""A check holds a measure against a threshold, and one rule turns checks into a verdict.
+
+A claim is replicated if all its checks hold, partly replicated if one holds that is not a mere
+condition, and otherwise not replicated.
+"""
 
 import math
 from typing import NamedTuple
 
 from .intervals import Estimate
 
-REPLICATED, PARTLY, NOT_REPLICATED = "replicated", "partly replicated", "not replicated"
+REPLICATED = "replicated"
+PARTLY = "partly replicated"
+NOT_REPLICATED = "not replicated"
 TOO_CLOSE = "too close to call"
-VERDICTS = (REPLICATED, PARTLY, NOT_REPLICATED, TOO_CLOSE)
-
-PAPERS_RUNS = 5
 
 
 class Check(NamedTuple):
@@ -24,11 +27,12 @@ class Check(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        """Whether the whole interval meets the threshold."""
+        """Say whether the whole interval meets the threshold."""
         return bool(self.at_least <= self.measured.low and self.measured.high <= self.at_most)
 
     @property
     def may_hold(self) -> bool:
+        """Say whether any part of the interval meets the threshold."""
         return bool(self.at_least <= self.measured.high and self.measured.low <= self.at_most)
 
     def number(self, value: float) -> str:
@@ -39,18 +43,13 @@ class Check(NamedTuple):
 
 
 def verdict(checks: list[Check]) -> str:
-    """It is too close to call if it depends on checks whose intervals hold their thresholds."""
-    at_worst = _verdict_if(checks, [check.holds for check in checks])
-    at_best = _verdict_if(checks, [check.may_hold for check in checks])
+    """Return the verdict, which is too close to call if it hangs on a check that is in doubt."""
+
+    def verdict_if(holding: list[Check]) -> str:
+        if len(holding) == len(checks):
+            return REPLICATED
+        return NOT_REPLICATED if all(check.is_condition for check in holding) else PARTLY
+
+    at_worst = verdict_if([check for check in checks if check.holds])
+    at_best = verdict_if([check for check in checks if check.may_hold])
     return at_worst if at_worst == at_best else TOO_CLOSE
-
-
-def _verdict_if(checks: list[Check], held: list[bool]) -> str:
-    if all(held):
-        return REPLICATED
-    earned = [holds for check, holds in zip(checks, held, strict=True) if not check.is_condition]
-    return PARTLY if any(earned) else NOT_REPLICATED
-
-
-def words(words: str) -> str:
-    return f"our number for the paper's “{words}”"
