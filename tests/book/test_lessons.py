@@ -17,11 +17,11 @@ each_chapter = pytest.mark.parametrize("path", sorted(BOOK.glob("*.ipynb")), ids
 
 
 def defined_in(chapter, function):
-    """What the cell that defines this function defines before it, and the function."""
+    """The function, from the cell that defines it, without running the rest of that cell."""
     cells = nbformat.read(BOOK / f"{chapter}.ipynb", 4).cells
-    (source,) = (cell.source for cell in cells if cell.source.startswith(f"def {function}("))
+    (source,) = (cell.source for cell in cells if f"def {function}(" in cell.source)
     names = {"np": np, "me": me}
-    exec(source.split("\n\n\n")[0], names)
+    exec("\n".join(part for part in source.split("\n\n\n") if part.startswith("def ")), names)
     return names[function]
 
 

@@ -7,7 +7,7 @@ from paper_runs import runs_from
 from scipy import stats
 
 from marketeq_book.experiments import convex_programs, tables
-from marketeq_book.plots import cards
+from marketeq_book.plots import verdict_tables
 from marketeq_book.verdicts import checks, claims, intervals, rules
 from marketeq_book.verdicts.intervals import Estimate
 
@@ -235,7 +235,7 @@ def test_each_verdict_reads_its_own_runs_and_names_its_reading():
         "calibrated markets": {"replicated"},
         "diluted mix": {"replicated"},
     }
-    as_written, fitted = cards.tally(verdicts).split(". ")
+    as_written, fitted = verdict_tables.tally(verdicts).split(". ")
     assert as_written.endswith(", 11 are not replicated")
     assert fitted.endswith(", 6 are replicated and 5 are not replicated.")
     figure_10 = next(finding for finding in findings if finding.claim == "Figure 10")
@@ -252,12 +252,14 @@ def test_claims_about_path_are_judged_by_path_alone():
 
 def test_the_table_of_verdicts_says_why_a_claim_falls_short(monkeypatch):
     shown = []
-    monkeypatch.setattr(cards, "display", shown.append)
+    monkeypatch.setattr(verdict_tables, "display", shown.append)
     trials = [
         claims.Trial("as written", [check(*HOLDS), check(*FAILS)], []),
         claims.Trial("diluted mix", [check(*HOLDS), check(*IN_DOUBT)], []),
     ]
-    cards.overview([claims.Finding("Figure 9", "It says so.", "welfare.ipynb", [], trials)])
+    verdict_tables.overview(
+        [claims.Finding("Figure 9", "It says so.", "welfare.ipynb", [], trials)]
+    )
     *_, partly, too_close = shown[0].data.splitlines()
     assert "−1.50 It needs at least 0.00." in partly
     assert "[partly replicated](welfare.ipynb)" in partly

@@ -1,1 +1,1 @@
-"""The book's pictures, and the pieces that put them on a page."""
+"""Draw the book's pictures, write its computed prose, and put both on a page."""

@@ -1,4 +1,4 @@
-"""Tables as annotated heat maps. A cell with failures is framed, and shows ✗ and a count."""
+"""Draw tables as heat maps. A cell with failures is framed, and shows ✗ and a count."""
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from ..experiments import tables
+from ..experiments.sweeps import select
 from ..experiments.tables import Table
 from .style import GREY, INK, LABELS, RED, panel, plain_log_ticks, short
 
 _PAPERS_FIGURES = {"PATH": "123", "PATH-style": "123", "tâtonnement": "56"}
 
 
-def beside_paper(runs: pd.DataFrame) -> list[Figure]:
-    """Our table of iterations and the paper's, on one colour scale."""
-    paper = tables.published(runs["figure"].iloc[0])
-    return side_by_side({"Ours": tables.summarise(runs), "The paper's": paper})
-
-
 def times_beside_paper(
     path: pd.DataFrame, calibrated: pd.DataFrame, coefficient: pd.DataFrame
 ) -> list[Figure]:
-    """Costs in different units share a scale only as multiples of their own table's median."""
+    """Draw the paper's Figure 1, 2 or 3, PATH's own runs, and our solver's on both sets.
+
+    Their costs are in different units, so each is coloured as a multiple of its table's median.
+    """
 
     def milliseconds(runs: pd.DataFrame) -> Table:
         return tables.summarise(runs.assign(ms=1000 * runs["seconds"]), "ms")
@@ -45,17 +43,18 @@ def times_beside_paper(
 
 
 def side_by_side(titled: dict[str, Table]) -> list[Figure]:
-    """Tables of mean iterations, on one colour scale."""
+    """Draw tables of mean iterations on one colour scale."""
     norm = _log_scale([table.mean for table in titled.values()])
     return [_draw(title, t, t.mean, norm, "mean iterations") for title, t in titled.items()]
 
 
 def one_table(title: str, table: Table, unit: str) -> Figure:
+    """Draw one table, on a linear colour scale."""
     return _draw(title, table, table.mean, Normalize(0, table.mean.max(axis=None)), unit)
 
 
 def failure_maps(runs: pd.DataFrame, by: str = "method") -> list[Figure]:
-    """For each group, the failed runs in each cell."""
+    """Draw the failed runs in each cell, in a panel for each value of the column ``by``."""
     most = runs.groupby([by, *tables.cell_keys(runs)]).size().max()
     panels = []
     for name, group in runs.groupby(by, sort=False):
@@ -66,14 +65,17 @@ def failure_maps(runs: pd.DataFrame, by: str = "method") -> list[Figure]:
 
 
 def on_both_sets(runs: pd.DataFrame, with_paper: bool = False) -> Figure:
-    """Failures in each cell, with a row for each method and a column for each set of markets."""
+    """Draw the failures in each cell, with a row for each method and a column for each set.
+
+    The runs need the column ``markets``. ``with_paper`` frames the cells in which the paper fails.
+    """
     methods, sets = runs["method"].unique(), runs["markets"].unique()
-    height = 0.75 + (2.3 if with_paper else 1.95) * len(methods)
-    figure = Figure(figsize=(5.4, height), layout="constrained")
+    row_height = 2.3 if with_paper else 1.95
+    figure = Figure(figsize=(5.4, 0.75 + row_height * len(methods)), layout="constrained")
     axes = figure.subplots(len(methods), len(sets), squeeze=False)
     most = runs.groupby(["method", "markets", *tables.cell_keys(runs)]).size().max()
     for (row, column), ax in np.ndenumerate(axes):
-        group = runs[(runs["method"] == methods[row]) & (runs["markets"] == sets[column])]
+        group = select(runs, method=methods[row], markets=sets[column])
         _paint_failures(ax, group, most)
         ax.axline((0, 0), slope=1, color=GREY, lw=0.6, ls="--")
         title = f"{methods[row]}: {group['failed'].sum()} failed\n{sets[column]} markets"
@@ -113,11 +115,13 @@ def _paint_failures(ax: Axes, runs: pd.DataFrame, most: int) -> QuadMesh:
 
 
 def _paint(ax: Axes, texts: pd.DataFrame, colours: pd.DataFrame, norm: Normalize) -> QuadMesh:
-    palette, values = sns.color_palette("mako_r", as_cmap=True), colours.to_numpy(float)
+    """Fill each cell by its value in ``colours``, write its text, and label the axes."""
+    palette = sns.color_palette("mako_r", as_cmap=True)
+    values = colours.to_numpy(float)
     mesh = ax.pcolormesh(values, norm=norm, cmap=palette, edgecolors="white", lw=0.5)
     for (row, column), text in np.ndenumerate(texts.to_numpy()):
         if text:
-            ink = "white" if norm(values[row, column]) > 0.38 else INK
+            ink = "white" if norm(values[row, column]) > 0.38 else INK  # white on the dark cells
             ax.text(column + 0.5, row + 0.5, text, c=ink, size=9, ha="center", va="center")
     across = str(colours.columns.name)
     for axis, labels in (ax.xaxis, colours.columns), (ax.yaxis, colours.index):
@@ -131,5 +135,4 @@ def _paint(ax: Axes, texts: pd.DataFrame, colours: pd.DataFrame, norm: Normalize
 
 def _frame(ax: Axes, failures: pd.DataFrame) -> None:
     for row, column in np.argwhere(failures.to_numpy()):
-        corner = column + 0.04, row + 0.04
-        ax.add_patch(Rectangle(corner, 0.92, 0.92, fill=False, ec=RED, lw=1.6))
+        ax.add_patch(Rectangle((column + 0.04, row + 0.04), 0.92, 0.92, fill=False, ec=RED, lw=1.6))

@@ -1,19 +1,21 @@
-"""Sentences about results that several chapters need."""
+"""Write the sentences that state results, from the runs themselves. They are in Markdown."""
 
 import pandas as pd
 
-from ..experiments import races, tables, two_sets
-from ..experiments.sweeps import Settings
+from ..experiments import races, readings, tables, two_sets
+from ..experiments.sweeps import Settings, select
 
 
 def bands(settings: Settings) -> str:
+    """Explain the lines and bands of ``curves.means``."""
     return f"Lines are means, and bands span the smallest to the largest run of {settings['runs']}."
 
 
 def failures(counts: pd.DataFrame, runs: int) -> str:
-    """How many runs of a table fail, and on which side of its diagonal."""
+    """Say how many of ``runs`` runs fail, and on which side of the diagonal of their table."""
     sides = tables.failures_by_side(counts)
-    if not (total := sum(sides.values())):
+    total = sum(sides.values())
+    if total == 0:
         return f"none of {runs} runs"
     where = [
         rf"{'all' if count == total else count} with $\sigma_t {side} \sigma_b$"
@@ -24,24 +26,24 @@ def failures(counts: pd.DataFrame, runs: int) -> str:
 
 
 def against_paper(runs: pd.DataFrame) -> str:
-    """Figure 5 or 6."""
-    figure = runs["figure"].iloc[0]
-    ours, paper = tables.summarise(runs), tables.published(figure)
+    """Compare the runs of Figure 5 or 6 with the paper's table."""
+    ours, paper = tables.ours_and_papers(runs)
     near = tables.within(ours, paper, 3).to_numpy()
     return (
-        f"In Figure {figure} we fail on {failed_runs(runs)}, and the paper on "
-        f"{failures(paper.failures, 5 * paper.mean.size)}. In {near.sum()} of {near.size} cells, "
-        "our mean is within 3× of the paper's, and the rank correlation of the two tables is "
-        f"{tables.rank_with_paper(runs):.2f}."
+        f"In Figure {runs['figure'].iloc[0]} we fail on {failed_runs(runs)}, and the paper on "
+        f"{failures(paper.failures, tables.PAPERS_RUNS * paper.mean.size)}. In {near.sum()} of "
+        f"{near.size} cells, our mean is within 3× of the paper's, and the rank correlation of the "
+        f"two tables is {tables.rank_with_paper(runs):.2f}."
     )
 
 
 def failed_runs(runs: pd.DataFrame) -> str:
+    """Say how many of these runs fail, and on which side of the diagonal."""
     return failures(tables.summarise(runs).failures, len(runs))
 
 
 def on_each_set(runs: pd.DataFrame) -> list[str]:
-    """From the runs of ``page.four_maps``."""
+    """Say where each method fails on each set, given the runs of ``page.four_maps``."""
     lines = []
     for name, group in runs.groupby("markets", sort=False):
         is_tatonnement = group["method"] == "tâtonnement"
@@ -55,7 +57,7 @@ def on_each_set(runs: pd.DataFrame) -> list[str]:
 
 
 def recorded_path(runs: pd.DataFrame) -> str:
-    """What PATH itself did on Figure 1, on each set of markets."""
+    """Say where PATH itself fails in Figure 1, on each set of markets."""
     rows = tables.likeness_to_path(runs[runs["figure"] == "1"], ["section"]).set_index("section")
     hit, other = rows["the paper's cells"], rows["other cells"]
     return (
@@ -67,9 +69,9 @@ def recorded_path(runs: pd.DataFrame) -> str:
 
 
 def default_method(calibrated: pd.DataFrame, coefficient: pd.DataFrame, where: str) -> str:
+    """Count the default method's failures in a race. The sentence begins with ``where``."""
     first, second = (
-        tables.count(runs[runs["method"] == "default"]["failed"])
-        for runs in (calibrated, coefficient)
+        tables.count(select(runs, method="default")["failed"]) for runs in (calibrated, coefficient)
     )
     return (
         f"{where}, the default method fails on {first} calibrated markets, and on {second} "
@@ -78,8 +80,8 @@ def default_method(calibrated: pd.DataFrame, coefficient: pd.DataFrame, where: s
 
 
 def schemes(runs: pd.DataFrame) -> str:
-    """Which of the default method's schemes finished."""
-    solved = runs[(runs["method"] == "default") & runs["converged"]]
+    """Say how often each ``scheme`` of the default method finishes its runs."""
+    solved = select(runs, method="default", converged=True)
     finished = solved["scheme"].value_counts()
     return (
         f"Of the {len(solved)} markets that it solves, pseudo-transient continuation finishes "
@@ -89,17 +91,20 @@ def schemes(runs: pd.DataFrame) -> str:
 
 
 def against_scipy(runs: pd.DataFrame, markets: str) -> str:
+    """Compare the default method with SciPy's, in a race on one set of markets."""
     board = races.scoreboard(runs)
-    peers, times = board[board.index.str.startswith("SciPy")], board["median time (ms)"]
-    fastest = peers["median time (ms)"].idxmin()
+    scipy = board[board.index.str.startswith("SciPy")]
+    times = board["median time (ms)"]
+    fastest = times[scipy.index].idxmin()
     return (
-        f"On the {markets} markets, SciPy's methods fail on {peers['failures'].min()} to "
-        f"{peers['failures'].max()}. The default's median time is "
+        f"On the {markets} markets, SciPy's methods fail on {scipy['failures'].min()} to "
+        f"{scipy['failures'].max()}. The default's median time is "
         f"{times['default'] / times[fastest]:.1f} of that of the fastest, {fastest}."
     )
 
 
 def digit_by_digit(runs: pd.DataFrame) -> str:
+    """List the factors by which one part of Figure 8 grows from digit to digit."""
     means = runs.groupby("digits")["iterations"].mean().clip(lower=1)
     factors = (means / means.shift()).dropna()
     listed = ", ".join(f"{float(f'{factor:.2g}'):g}" for factor in factors)
@@ -107,30 +112,32 @@ def digit_by_digit(runs: pd.DataFrame) -> str:
 
 
 def welfare_columns(runs: pd.DataFrame) -> str:
-    figure = runs["figure"].iloc[0]
-    ours, paper = tables.summarise(runs), tables.published(figure)
+    """Compare the last two columns of Figure 9 or 10 with the paper's."""
+    ours, paper = tables.ours_and_papers(runs)
     means = [
         rf"{ours.mean[beta].mean():.1f} at $\beta = {beta:g}$ (the paper: "
         f"{paper.mean[beta].mean():.1f})"
         for beta in (0.8, 1.0)
     ]
     return (
-        f"In Figure {figure}, the mean count is {' and '.join(means)}. We fail on "
+        f"In Figure {runs['figure'].iloc[0]}, the mean count is {' and '.join(means)}. We fail on "
         f"{runs['failed'].sum()} of {len(runs)} runs, and the paper on "
-        f"{paper.failures.to_numpy().sum()} of {5 * paper.mean.size}."
+        f"{paper.failures.to_numpy().sum()} of {tables.PAPERS_RUNS * paper.mean.size}."
     )
 
 
 def on_other_pairs(runs: pd.DataFrame, subject: str) -> str:
+    """Say where a method fails on the other pairs of generators, and on which pair most often."""
     failed = runs[runs["failed"]]["family"].value_counts()
     text = f"{subject} fails on {failed_runs(runs)}."
-    if len(failed):
+    if not failed.empty:
         desires, endowments = str(failed.index[0]).split(" / ")
         text += f" Of those, {failed.iloc[0]} have {desires} desires and {endowments} endowments."
     return text
 
 
 def diluted_columns(*by_figure: pd.DataFrame) -> str:
+    """Compare the column β = 0.8 of each figure with the paper's."""
     parts = []
     for runs in by_figure:
         figure = runs["figure"].iloc[0]
@@ -140,6 +147,7 @@ def diluted_columns(*by_figure: pd.DataFrame) -> str:
 
 
 def why_tatonnement_fails(runs: pd.DataFrame, reach: float) -> list[str]:
+    """Explain the failures in the runs of ``hard_markets.run``, in paragraphs."""
     failed, solved = runs[runs["failed"]], runs[~runs["failed"]]
     found = (
         f"The default method reaches an equilibrium on {tables.count(runs['equilibrium_found'])}"
@@ -167,14 +175,14 @@ def why_tatonnement_fails(runs: pd.DataFrame, reach: float) -> list[str]:
 
 
 def three_goods(cells: pd.DataFrame, reach: float) -> str:
-    """From ``hard_markets.failing_cells``."""
+    """Explain the failures in the table of ``hard_markets.failing_cells``."""
     beyond_reach = cells["least_stable_spread"] > reach
     within = cells["least_stable_spread"][~beyond_reach].dropna()
     text = (
         f"In 100,000 steps, the paper's rule can set two prices at most {reach:.1f} orders apart. "
         f"In {tables.count(beyond_reach)} failing cells, every stable equilibrium lies beyond that."
     )
-    if len(within):
+    if not within.empty:
         text += (
             f" In {len(within)} others there is one within it, {within.min():.1f} to "
             f"{within.max():.1f} orders apart. The bound does not explain those, but it is "
@@ -182,3 +190,108 @@ def three_goods(cells: pd.DataFrame, reach: float) -> str:
         )
     solved = tables.count(cells["constant_step_converged"])
     return f"{text} A constant step of 0.5 solves {solved}."
+
+
+def on_figure_3(runs: pd.DataFrame) -> str:
+    """Compare the ranks of the readings in ``readings.rivals_on_figure_3``."""
+    ranks = pd.Series(
+        {name: tables.rank_with_paper(group) for name, group in runs.groupby("weights")}
+    )
+    others = ranks.drop(readings.CALIBRATED)
+    return (
+        "On Figure 3, the calibrated markets have a rank correlation of "
+        f"{_signed(ranks[readings.CALIBRATED])} with the paper's times. The five other readings "
+        f"have {_signed(others.min())} to {_signed(others.max())}."
+    )
+
+
+def one_set_for_both(path: pd.DataFrame, tatonnement: pd.DataFrame) -> str:
+    """Say whether, under any reading, both methods fail mostly on the paper's sides."""
+    candidates = [name for name in readings.RIVALS if _fails_mostly(path, name, ">")]
+    both = [name for name in candidates if _fails_mostly(tatonnement, name, "<")]
+    named = " and ".join(f"“{name}”" for name in both)
+    outcome = named if both else f"none of those {len(candidates)}"
+    return (
+        rf"PATH fails mostly where $\sigma_t > \sigma_b$ under {len(candidates)} of the six "
+        rf"readings. Tâtonnement fails mostly where $\sigma_t < \sigma_b$ under {outcome}."
+    )
+
+
+def effect_of_floor(runs: pd.DataFrame) -> str:
+    """Compare the failures under the highest ``floor`` and the lowest."""
+    by_floor = {floor: tables.summarise(group).failures for floor, group in runs.groupby("floor")}
+    count = len(runs) // len(by_floor)
+    low, high = min(by_floor), max(by_floor)
+    return (
+        f"With a floor of {high:g}, tâtonnement fails on {failures(by_floor[high], count)}. With "
+        f"a floor of {low:g}, it fails on {failures(by_floor[low], count)}."
+    )
+
+
+def under_each_reading(runs: pd.DataFrame, key: str) -> str:
+    """Give one figure's failures and rank correlation for each value of the column ``key``."""
+    parts = [
+        f"With “{value}”, {tables.count(group['failed'])} runs fail, and the rank correlation "
+        f"with Figure {group['figure'].iloc[0]} is {_signed(tables.rank_with_paper(group))}."
+        for value, group in runs.groupby(key, sort=False)
+    ]
+    return " ".join(parts)
+
+
+def literal_endowments(path: pd.DataFrame, tatonnement: pd.DataFrame) -> str:
+    """Say how the reading ``owned`` changes the ranks of Figures 2 and 6."""
+
+    def change(runs: pd.DataFrame) -> str:
+        taken, literal = (
+            _signed(tables.rank_with_paper(select(runs, owned=owned)))
+            for owned in (readings.TAKEN["owned"], readings.LITERAL)
+        )
+        return f"from {taken} to {literal}"
+
+    ranks = [tables.rank_with_paper(group) for _, group in tatonnement.groupby("owned")]
+    return (
+        f"Across our readings, the rank correlation with Figure 6 runs from {_signed(min(ranks))} "
+        f"to {_signed(max(ranks))}. The most literal one takes it {change(tatonnement)}, and takes "
+        f"PATH's with Figure 2 {change(path)}."
+    )
+
+
+def without_floor(runs: pd.DataFrame) -> str:
+    return f"With no floor at all, tâtonnement fails on {failed_runs(runs)} of the sharp family."
+
+
+def price_rules_outcome(race: pd.DataFrame, responses: pd.DataFrame) -> list[str]:
+    """Compare each rule of ``price_rules.race`` and ``on_substitutes`` with the paper's."""
+    keys = ["family", "sigma_top", "sigma_bottom", "section", "run"]
+    papers = "the paper's rule"
+    failed = race.pivot(index=keys, columns="method", values="failed")
+    counts = race.pivot(index=keys, columns="method", values="evaluations")
+    hard = failed[papers]
+    lines = []
+    for name in "constant step", "extragradient":
+        both_solve = counts[~hard & ~failed[name]].clip(lower=1)
+        lines.append(
+            f"The {name} rule solves {tables.count(~failed[name][hard])} markets on which the "
+            f"paper's rule fails, and fails on {failed[name][~hard].sum()} that it solves. Where "
+            f"both succeed, it needs a median of "
+            f"{(both_solve[name] / both_solve[papers]).median():.2g} times the evaluations."
+        )
+    same = counts.loc[pd.MultiIndex.from_frame(responses[keys])].median()
+    rounds = responses["evaluations"].median()
+    lines.append(
+        f"Proportional response applies to {len(responses)} of the markets, and fails on "
+        f"{responses['failed'].sum()}. It takes a median of {rounds:,.0f} "
+        f"rounds, where the constant step takes {same['constant step']:,.0f} and the paper's rule "
+        f"{same[papers]:,.0f}. The paper's rule has no trouble with such markets, so there is "
+        "nothing for it to cure."
+    )
+    return lines
+
+
+def _fails_mostly(runs: pd.DataFrame, reading: str, side: str) -> bool:
+    sides = tables.failures_by_side(tables.summarise(select(runs, weights=reading)).failures)
+    return sides[side] > sum(sides.values()) / 2
+
+
+def _signed(value: float) -> str:
+    return f"{value:z.2f}".replace("-", "−")

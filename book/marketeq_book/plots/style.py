@@ -1,4 +1,4 @@
-"""One look for every picture. Each is a small panel, so that two fit a page and one a phone."""
+"""Give every picture one look. Each is a small panel, so that two fit a page and one a phone."""
 
 from typing import Any
 
@@ -49,6 +49,7 @@ LABELS = {
 
 
 def use() -> None:
+    """Set the style of all later pictures."""
     sns.set_theme(
         context="paper",
         style="ticks",
@@ -72,6 +73,7 @@ def use() -> None:
 
 
 def panel(title: str, height: float = 3.3, **axes: Any) -> tuple[Figure, Axes]:
+    """Return a figure and its one pair of axes, which get the properties ``axes``."""
     figure = Figure(figsize=(4.0, height), layout="constrained")
     ax = figure.subplots()
     ax.set(title=title, **axes)
@@ -79,24 +81,27 @@ def panel(title: str, height: float = 3.3, **axes: Any) -> tuple[Figure, Axes]:
 
 
 def series(method: str) -> dict[str, Any]:
+    """Return the keywords with which to plot the line of a method, or of a kind of market."""
     colour, marker = _SERIES.get(method, (BLUE, "o"))
     return {"color": colour, "marker": marker, "label": method}
 
 
 def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
-    """Ordinary numbers on a log axis, and more than the decades if it spans few."""
+    """Label a log axis with ordinary numbers, and between the decades too if it spans few."""
     axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
     axis.set_minor_formatter(NullFormatter())
 
 
 def short(value: float) -> str:
-    """A number in about four characters."""
+    """Write a number in about four characters."""
     for unit, suffix in (1e6, "M"), (1e3, "k"):
-        if value >= 0.9995 * unit:
+        if value >= 0.9995 * unit:  # from here, it would round to 1000
             return short(value / unit) + suffix
-    return f"{value:.0f}" if value >= 9.95 else f"{value:.2g}"
+    return f"{value:.0f}" if value >= 9.95 else f"{value:.2g}"  # 9.95 would round to 10
 
 
-def legend_below(figure: Figure, columns: int = 2) -> None:
+def with_legend(figure: Figure, columns: int = 2) -> Figure:
+    """Put a legend below the figure, and return the figure."""
     figure.legend(loc="outside lower center", ncols=columns, columnspacing=1, handlelength=1.6)
+    return figure

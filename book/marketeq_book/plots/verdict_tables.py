@@ -1,4 +1,4 @@
-"""Verdicts on a page: one table of them all, and each claim's checks folded away."""
+"""Show the verdicts: one table of them all, and each claim's checks folded away."""
 
 import math
 from collections.abc import Sequence
@@ -21,25 +21,26 @@ _COLOURS = {
 
 
 def overview(findings: Sequence[Finding]) -> None:
-    """In Markdown, so that its links work both on the site and in JupyterLab."""
+    """Show the table in Markdown, so that its links work both on the site and in JupyterLab."""
     lines = ["| the paper claims | we found | verdict |", "|---|---|---|"]
     for finding in findings:
         claim = f"**{finding.claim}.** {finding.paper}"
-        differ = len({trial.verdict for trial in finding.trials}) > 1
-        for trial in finding.trials if differ else finding.trials[:1]:
-            reading = f"*{trial.reading.capitalize()}:* " if differ else ""
+        verdicts_differ = len({trial.verdict for trial in finding.trials}) > 1
+        for trial in finding.trials if verdicts_differ else finding.trials[:1]:
+            reading = f"*{trial.reading.capitalize()}:* " if verdicts_differ else ""
             verdict = _badge(trial.verdict, f"[{trial.verdict}]({finding.link})")
-            lines.append(f"| {claim} | {reading}{_found(trial)} | {verdict} |")
+            lines.append(f"| {claim} | {reading}{_decisive_check(trial)} | {verdict} |")
             claim = ""
     display(Markdown("\n".join(lines)))
 
 
 def details(findings: Sequence[Finding]) -> None:
-    display(HTML("".join(map(_folded, findings))))
+    """Show every check of each claim, folded under the claim's name."""
+    display(HTML("".join(map(_finding_html, findings))))
 
 
 def tally(verdicts: pd.DataFrame) -> str:
-    """A sentence on the eleven figures, from ``claims.verdicts``."""
+    """Count the verdicts on the eleven figures, given the table of ``claims.verdicts``."""
     of_figures = verdicts[verdicts["claim"].str.startswith("Figure")]
     as_written = of_figures[of_figures["reading"] == AS_WRITTEN]["verdict"]
     fitted = of_figures.groupby("claim")["verdict"].last()
@@ -55,18 +56,18 @@ def _counts(verdicts: pd.Series) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _found(trial: Trial) -> str:
-    """A check that fails, or else one in doubt. Among equals, a condition comes last."""
+def _decisive_check(trial: Trial) -> str:
+    """Describe a check that fails, or else one in doubt. Among equals, a condition comes last."""
     check = min(trial.checks, key=lambda each: (each.may_hold, each.holds, each.is_condition))
     if check.holds:
         return str(check)
     if check.may_hold:
         _, low, high = check.measured
         return f"{check} It could be {check.number(low)} to {check.number(high)}."
-    return f"{check} It needs {_needed(check)}."
+    return f"{check} It needs {_threshold(check)}."
 
 
-def _needed(check: Check) -> str:
+def _threshold(check: Check) -> str:
     bounds = ("at least", check.at_least), ("at most", check.at_most)
     return " and ".join(f"{word} {check.number(x)}" for word, x in bounds if math.isfinite(x))
 
@@ -76,31 +77,36 @@ def _badge(verdict: str, text: str) -> str:
     return f'<span class="verdict" style="{style}">{text}</span>'
 
 
-def _folded(finding: Finding) -> str:
-    trials = "".join(map(_trial, finding.trials))
+def _finding_html(finding: Finding) -> str:
+    trials = "".join(map(_trial_html, finding.trials))
     choices = f"<p>Fitted choices behind these runs: {', '.join(finding.rests_on)}.</p>"
     return f'<details class="checks"><summary>{finding.claim}</summary>{trials}{choices}</details>'
 
 
-def _trial(trial: Trial) -> str:
+def _trial_html(trial: Trial) -> str:
     heading = f"<p>{trial.reading.capitalize()}: {_badge(trial.verdict, trial.verdict)}</p>"
-    text = heading + _listed(trial.checks)
+    text = heading + _list_html(trial.checks)
     if trial.second_opinion:
-        text += f"<p>A second opinion, which does not count:</p>{_listed(trial.second_opinion)}"
+        text += f"<p>A second opinion, which does not count:</p>{_list_html(trial.second_opinion)}"
     return text
 
 
-def _listed(checks: list[Check]) -> str:
-    return f"<ul>{''.join(f'<li>{_line(check)}</li>' for check in checks)}</ul>"
+def _list_html(checks: list[Check]) -> str:
+    return f"<ul>{''.join(f'<li>{_check_html(check)}</li>' for check in checks)}</ul>"
 
 
-def _line(check: Check) -> str:
-    mark = "✓" if check.holds else "?" if check.may_hold else "✗"
-    needed = _needed(check)
+def _check_html(check: Check) -> str:
+    if check.holds:
+        mark = "✓"
+    elif check.may_hold:
+        mark = "?"
+    else:
+        mark = "✗"
     _, low, high = check.measured
     interval = f"Its interval is {check.number(low)} to {check.number(high)}."
     terms = (
         f"{interval if low < high else 'Every redrawn table gives the same.'} "
-        f"{'As a condition, it' if check.is_condition else 'It'} must be {needed} ({check.source})."
+        f"{'As a condition, it' if check.is_condition else 'It'} must be {_threshold(check)} "
+        f"({check.source})."
     )
     return f"<strong>{mark}</strong> {escape(str(check))} <small>{escape(terms)}</small>"
