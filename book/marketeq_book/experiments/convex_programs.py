@@ -13,7 +13,7 @@ from . import chapters, mpsge, readings
 from .figures import PAPER_TOL, curve_cells, run_figure
 from .sweeps import Cell, Settings
 
-MPSGE = "formulated as MPSGE"  # the PATH-style solver, with incomes as variables too
+MPSGE = "MPSGE formulation"  # the PATH-style solver, with incomes as variables too
 KINDS = ("concentrated-uniform", "uniform", "uniform-sharp", "subset")  # desires-endowments
 _SIGMAS = (1, 1.05, 1.25, 2, 3, 5, 10, 15, 20)
 _RUNS_MULTIPLE = 4  # where iterations are the measure, since a count of a few is coarse

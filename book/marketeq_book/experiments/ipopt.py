@@ -114,7 +114,8 @@ class Program:
         They are each trader's share of a good's demand, with the shape (n, m), and each good's
         share of a trader's income and of her spending, with the shape (m, n).
         """
-        p, z = self.prices(x), np.exp(x[self.n : -1])
+        p = self.prices(x)
+        z = np.exp(x[self.n : -1])
         terms = self.weights.T * z, self.owned * p, self.weights * p ** (1 - self.sigma)
         return [each / each.sum(axis=1, keepdims=True) for each in terms]
 

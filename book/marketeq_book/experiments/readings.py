@@ -24,7 +24,7 @@ SPREADS = ("0.2", "0.1", "0.05", "0.025")  # of concentrated endowments, as valu
 LITERAL = "0.8, 0.1, 0.1"  # the value of "owned" that follows the text most closely
 CALIBRATED = "quantities a^σt"  # the value of "weights" that gives the calibrated markets
 _SHARP_PART = 0.95  # of the paper's sharp desires; the rest is a random subset
-_MOST_RIVAL_RUNS = 2  # a cell, since there are six rivals, and a cell's runs differ little
+_MOST_RIVAL_RUNS = 2  # a cell, since each cell is run under six readings
 
 
 def _at_reference_prices(a: Array, top: float, bottom: float) -> me.NestedCES:

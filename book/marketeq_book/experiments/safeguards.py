@@ -12,7 +12,7 @@ from ..arrays import Array
 from .complementarity import FAMILIES, MCP
 from .tables import count
 
-MAX_ITER = 150  # so that the failures do not take most of the time
+MAX_ITER = 150  # a run that has not solved its problem by then counts as a failure
 _TOL = 1e-9  # the default of ``solve_mcp``
 _START_PRICE = 2.0**300  # so large that no price, however far it falls, counts as zero
 SAFEGUARDS = (

@@ -104,7 +104,8 @@ def paper_table(runs: pd.DataFrame, subject: str, paper_n: int, variant: str = "
 
 def path_table(path: pd.DataFrame, calibrated: pd.DataFrame, coefficient: pd.DataFrame) -> None:
     """Show Figure 1, 2 or 3: the paper's, PATH's own runs, and our solver's on both sets."""
-    number, family = calibrated["figure"].iloc[0], calibrated["family"].iloc[0]
+    number = calibrated["figure"].iloc[0]
+    family = calibrated["family"].iloc[0]
     path = path.query("figure == @number and section == 3 and run < @tables.PAPERS_RUNS")
     sets = {"calibrated": calibrated, "coefficient": coefficient}
     figure(

@@ -21,7 +21,7 @@ _SERIES = {
     "Eisenberg": (PURPLE, "v"),
     "conic form": (PURPLE, "v"),
     "smooth form": (BROWN, "P"),
-    "formulated as MPSGE": (ORANGE, "o"),
+    "MPSGE formulation": (ORANGE, "o"),
     "Ipopt": (GREEN, "X"),
     "calibrated": (BLUE, "s"),
     "coefficient": (GREY, "o"),

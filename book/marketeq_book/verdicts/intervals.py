@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..experiments.tables import LEAST_COST
 
 DRAWS = 1000  # of the bootstrap
-LEVEL = 0.99  # of confidence; it is high because the verdicts rest on many checks
+LEVEL = 0.99  # the confidence of every interval
 _TAIL = (1 - LEVEL) / 2
 
 
