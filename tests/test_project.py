@@ -89,6 +89,7 @@ def test_the_wheel_solves_a_market_without_the_checkout_or_the_books_tools(tmp_p
     shutil.copytree(ROOT / "book" / "marketeq_book", source / "book" / "marketeq_book")
     for name in "pyproject.toml", "README.md":
         shutil.copy(ROOT / name, source)
+    shutil.copy(ROOT / "book" / "tatonnement.ipynb", source / "book")
     command = [sys.executable, "-m", "build", "--wheel", "--no-isolation"]
     subprocess.run(command, cwd=source, check=True, capture_output=True)
     zipfile.ZipFile(next((source / "dist").glob("*.whl"))).extractall(installed)
@@ -104,6 +105,13 @@ def test_the_wheel_solves_a_market_without_the_checkout_or_the_books_tools(tmp_p
     location, total = printed.rsplit(maxsplit=1)
     assert Path(location).is_relative_to(installed)
     assert float(total) == pytest.approx(5)  # five budgets of 1
+    shutil.rmtree(source)
+    script = (
+        "from marketeq_book.experiments import chapters;"
+        "print(chapters._notebook_file('tatonnement'))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=installed, text=True)
+    assert (installed / printed.strip()).resolve(strict=True).is_relative_to(installed)
 
 
 def run_time_imports(path):

@@ -1,9 +1,6 @@
 """A chapter's main experiment stands in its notebook, and other pages run it from there."""
 
-import json
-import shutil
 from pathlib import Path
-from unittest import mock
 
 import nbformat
 import numpy as np
@@ -69,20 +66,6 @@ def test_a_chapters_own_functions_reach_the_workers(monkeypatch):
     alone = figures.run_table("9", SETTINGS, n=3)
     monkeypatch.setenv("MARKETEQ_WORKERS", "2")
     assert figures.run_table("9", SETTINGS, n=3)["residual"].equals(alone["residual"])
-
-
-def test_an_installed_package_reads_the_clone_that_it_came_from(tmp_path, monkeypatch):
-    clone = tmp_path / "my clone"
-    (clone / "book").mkdir(parents=True)
-    text = (BOOK / "tatonnement.ipynb").read_text("utf-8").replace("0.9, 1.3, 1.7]", "7]")
-    (clone / "book" / "tatonnement.ipynb").write_text(text, "utf-8")
-    installed = mock.Mock(read_text={"direct_url.json": json.dumps({"url": clone.as_uri()})}.get)
-    monkeypatch.setattr(chapters.metadata, "distribution", lambda name: installed)
-    monkeypatch.setattr(chapters, "__file__", str(tmp_path / "site" / "a" / "b" / "chapters.py"))
-    assert chapters.experiment("tatonnement").sigmas == [0.1, 0.3, 0.5, 7]
-    shutil.rmtree(clone)
-    with pytest.raises(ValueError, match="keep the clone"):
-        chapters.experiment("tatonnement")
 
 
 def test_the_runs_that_are_pooled_with_a_chapters_have_its_cells_and_its_rule():

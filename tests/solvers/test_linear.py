@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from benchmarks import families
 from reference import textbook
-from scipy import sparse
+from scipy import linalg, sparse
 
 import marketeq as me
-from marketeq._beyond import elimination
+from marketeq._beyond import elimination, linear
 from marketeq._beyond.linear_and_leontief import Edges, gram
 from marketeq._beyond.linear_central_path import LinearMarket, damped_steps
 
@@ -166,6 +166,46 @@ def test_exchange_markets_many_orders_apart():
     for _ in range(25):
         values, endowments = 10 ** rng.uniform(-6, 6, (2, 7, 7)) * (rng.random((2, 7, 7)) < 0.3)
         solve_exchange(values + np.roll(np.eye(7), 1, axis=1), endowments + np.eye(7))
+
+
+def trickle_market(seed):
+    """Values and holdings over twenty decades, so that some traders exchange only a trickle."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(4, 13)
+    values = 10 ** rng.uniform(-20, 0, (n, n)) * (rng.random((n, n)) < 0.5)
+    values += np.roll(np.eye(n), 1, axis=1) * 10 ** rng.uniform(-20, 0, n)
+    owned = np.eye(n) + 10 ** rng.uniform(-20, 0, (n, n)) * (rng.random((n, n)) < 0.2)
+    return values, owned
+
+
+def count_solved(markets):
+    return sum(me.solve(me.ExchangeMarket(me.Linear(v), owned)).converged for v, owned in markets)
+
+
+def test_some_markets_need_the_damped_steps(monkeypatch):
+    """These are the seeds below 250 on which long steps alone fail."""
+    markets = [trickle_market(seed) for seed in (54, 100, 119, 139, 184, 210, 212)]
+    for market in markets:
+        solve_exchange(*market)
+    monkeypatch.setattr(linear, "damped_steps", lambda market: iter([]))
+    assert count_solved(markets) < len(markets)
+
+
+def test_some_markets_need_the_elimination_that_never_subtracts(monkeypatch):
+    """These are the seeds below 250 on which ordinary elimination fails."""
+
+    def ordinary(flows, leak):
+        matrix = np.diag(flows.diagonal()) - flows
+        factors, pivots, _ = linalg.lapack.dgetrf(matrix + np.diag(leak - matrix.sum(axis=0)))
+        return lambda right: linalg.lapack.dgetrs(factors, pivots, right)[0]
+
+    markets = [trickle_market(seed) for seed in (107, 119, 184, 210, 222)]
+    for market in markets:
+        solve_exchange(*market)
+    monkeypatch.setattr(linear, "factorise", ordinary)
+    monkeypatch.setattr(elimination, "factorise", ordinary)
+    assert count_solved([(np.array([[1, 2], [3, 1]]), np.eye(2))]) == 1
+    assert count_solved(markets) < len(markets)
 
 
 @pytest.mark.parametrize("exchange", [False, True])

@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from reference import textbook
@@ -56,3 +58,17 @@ def test_yes_example_cycles_and_damping_cures_it():
 def test_a_bad_option_is_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         me.solve(market_with(np.eye(6)), "welfare", **option)
+
+
+def test_a_black_box_that_runs_out_of_time_is_not_taken_for_a_stall(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+
+    def gives_back_the_start(market):
+        now[0] += 10
+        return np.ones(6)
+
+    options = {"start": np.ones(6), "fisher": gives_back_the_start}
+    market = market_with(np.eye(6))
+    assert me.solve(market, "welfare", time_limit=5, **options).status == "time limit"
+    assert me.solve(market, "welfare", time_limit=50, **options).status == "stalled"

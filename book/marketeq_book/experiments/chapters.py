@@ -10,10 +10,6 @@ from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
-from urllib.parse import urlparse
-from urllib.request import url2pathname
-
-_ORIGIN_RECORD = "direct_url.json"  # where an installer notes the source of a package (PEP 610)
 
 
 def experiment(chapter: str, **parameters: Any) -> SimpleNamespace:
@@ -37,16 +33,9 @@ def experiment(chapter: str, **parameters: Any) -> SimpleNamespace:
 
 
 def _notebook_file(chapter: str) -> Path:
-    """Find the notebook beside this package, or in the clone from which pip copied the package."""
-    file = Path(__file__).parents[2] / f"{chapter}.ipynb"
-    if not file.exists() and (
-        origin := metadata.distribution("marketeq").read_text(_ORIGIN_RECORD)
-    ):
-        clone = Path(url2pathname(urlparse(json.loads(origin)["url"]).path))
-        file = clone / "book" / file.name
-    if not file.exists():
-        raise ValueError(
-            f"this page runs the experiment of {file.name}, which is not in {file.parent}; "
-            'run pip install ".[book]" in a clone of the repository, and keep the clone'
-        )
-    return file
+    """Find the notebook beside this package in a clone, or else among the installed files."""
+    beside = Path(__file__).parents[2] / f"{chapter}.ipynb"
+    if beside.exists():
+        return beside
+    (installed,) = (file for file in metadata.files("marketeq") or () if file.name == beside.name)
+    return Path(str(installed.locate()))

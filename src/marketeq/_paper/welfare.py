@@ -22,6 +22,7 @@ from .method import (
     METHODS,
     SETTLED,
     STALLED,
+    TIME_LIMIT,
     Answer,
     Limits,
     function_of,
@@ -74,7 +75,8 @@ def solve(
             best, best_residual = answer, error
         adjusted = (1 - damping) * budgets + damping * market.incomes(prices)
         if price_tol is None and best_residual > limits.tol and np.array_equal(adjusted, budgets):
-            status = STALLED
+            # A Fisher solver that has run out of time leaves the prices as they were, too.
+            status = TIME_LIMIT if limits.seconds_left() <= 0 else STALLED
             break
         budgets = adjusted
     return Answer(best.prices, iterations, status, allocation=best.allocation)
