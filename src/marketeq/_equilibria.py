@@ -20,7 +20,7 @@ from ._paper.market import Market, MarketModel, model_of
 from ._paper.method import CONVERGED, NO_EQUILIBRIUM, Answer, Limits, positive_start, solve_by_parts
 from ._solution import Solution, prices_and_levels
 from ._solve import DEFAULT_TOL, as_solution, checked_limits, solve
-from ._support.arrays import Array, dense
+from ._support.arrays import LOG_RANGE, Array, dense
 from ._support.threads import OneThread
 
 MAX_GOODS = 100
@@ -29,7 +29,6 @@ MAX_GOODS = 100
 _STARTS, _STARTS_WITH_PIVOTS = (300, 5_000), (100, 500)
 _FULL_METHOD_EVERY = 25  # starts; the others take plain Newton steps
 _NEWTON_STEPS, _FULL_METHOD_STEPS, _STEPS_WITH_PIVOTS = 60, 500, 20  # from one start
-_LOG_PRICE_RANGE = 690  # within floating point
 _LOCATED = 1e-2  # the longest Newton step, in log prices, that may be left at an equilibrium
 _LEAST_RADIUS, _MOST_RADIUS = 1e-6, 0.1  # within which two sets of prices may be the same
 _FLAT = 1e-13  # a singular value or an eigenvalue this small is rounding
@@ -156,7 +155,7 @@ def _search(
             return found, f"the time limit ended the search after {count:,} starts"
         since_last_find += 1
         log_start = next(starts)
-        start = np.exp((log_start - log_start.max()).clip(-_LOG_PRICE_RANGE))
+        start = np.exp((log_start - log_start.max()).clip(-LOG_RANGE))
         # Plain Newton steps reach unstable equilibria as well; the full method reaches far ones.
         if not model.has_excess_demand:
             solution = by_default_method(start=start, max_iter=_STEPS_WITH_PIVOTS)

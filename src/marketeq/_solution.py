@@ -12,6 +12,7 @@ from scipy import sparse
 from ._beyond.economy import economy_of
 from ._paper.market import MarketModel
 from ._support.arrays import Array, Matrix, dense
+from ._support.inputs import Axis
 from ._support.text import LONGEST_NAME, counted, first_names, printable, short_name, terminal_width
 
 if TYPE_CHECKING:
@@ -136,10 +137,7 @@ class Solution:
         >>> solution.price_table().round(6).to_dict()
         {'tea': 3.0, 'cake': 1.0}
         """
-        import pandas as pd
-
-        goods = pd.Index(self._market.goods.names, name="good", tupleize_cols=False)
-        return pd.Series(self.prices, goods, name="price", copy=True)
+        return _series(self.prices, self._market.goods, "price")
 
     def allocation_table(self) -> "pd.DataFrame":
         """Return the allocation as a DataFrame, with traders as rows and goods as columns.
@@ -168,10 +166,7 @@ class Solution:
 
     def activity_table(self) -> "pd.Series":
         """Return the levels as a pandas Series, indexed by the firms' names."""
-        import pandas as pd
-
-        firms = pd.Index(self._market.firms.names, name="firm", tupleize_cols=False)
-        return pd.Series(self.activity, firms, name="activity", copy=True)
+        return _series(self.activity, self._market.firms, "activity")
 
     @property
     def _own_prices(self) -> Array:
@@ -216,6 +211,13 @@ def prices_and_levels(solution: Solution) -> tuple[Array, Array]:
     if solution._levels is not None:
         return solution._own_prices, solution._levels
     return solution._own_prices, economy_of(solution._market).levels_for(solution.allocation)
+
+
+def _series(values: Array, axis: Axis, name: str) -> "pd.Series":
+    import pandas as pd
+
+    index = pd.Index(axis.names, name=axis.kind, tupleize_cols=False)
+    return pd.Series(values, index, name=name, copy=True)
 
 
 def _in_form_of(weights: Matrix, purchases: Matrix) -> Matrix:

@@ -186,10 +186,10 @@ def _checked_numeraire(market: MarketModel, numeraire: Any) -> int:
     return position
 
 
+@np.errstate(all="ignore")
 def _relative_to(good: int, prices: Array) -> Array | None:
     """Return the prices in units of this good, or None if it is free."""
-    with np.errstate(all="ignore"):
-        relative = prices / prices[good]
+    relative = prices / prices[good]
     return relative if np.isfinite(relative).all() else None
 
 

@@ -29,7 +29,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._paper.market import MarketModel
-from .._support.arrays import Array, Indices
+from .._support.arrays import ROUNDING, Array, Indices
 from .._support.numerics import Patience
 from .._support.threads import threads_for
 
@@ -45,7 +45,6 @@ _SMALLEST_LOG_LAMBDA = -40.0
 _LOG_LAMBDA_RISE = 10  # above its start, at which the curve is taken to have turned back
 
 # Following a curve
-_ON_CURVE = 1e-14  # an error of the equations that is only rounding
 _CORRECTIONS = 7
 _SHARP_TURN = 0.3  # 1 - cosine of the angle between two tangents
 _GROWTH = {1: 2.0, 2: 2.0, 3: 1.3}  # of the step after so few corrections; after more it shrinks
@@ -196,7 +195,7 @@ def _corrected(
         correction, tangent = solved.T
         length = float(np.linalg.norm(correction))
         # At a fold with a tiny parameter, rounding alone calls for steps wider than the fold.
-        is_on_curve = np.abs(values).max() < _ON_CURVE
+        is_on_curve = np.abs(values).max() < ROUNDING
         if singular or not (is_on_curve or length <= longest):
             return None
         if not is_on_curve:

@@ -16,11 +16,10 @@ from .._paper.market import Market
 from .._paper.preferences import Demand, Preferences, Utility, Wealth
 from .._support.arrays import Array, Mask, Matrix, dense
 from .._support.inputs import Axis, as_vector
-from .._support.numerics import central_difference, one_sided_difference
+from .._support.numerics import DIFFERENCE_STEP, central_difference, one_sided_difference
 from .economy import INCOMES, PRICES, Accounts, Economy, JacobianBlocks
 
 _LAWS_HOLD = 1e-6  # the error allowed in them, relative to the quantities traded
-_DIFFERENCE_STEP = 1e-7  # relative to a price
 _JACOBIAN_AGREES = 0.05  # the error allowed in a row of the user's, relative to its terms
 
 
@@ -109,7 +108,7 @@ class _CustomDemand(Demand):
             return np.full(prices.size, np.nan)
         return self._functions.F(prices.copy()).copy()
 
-    def relative_excess(self, prices: Array) -> Array:
+    def relative_excess(self, prices: Array, independent: bool = False) -> Array:
         return self.excess(prices) / self.wealth.supply
 
     def bundles(self, prices: Array) -> Matrix:
@@ -125,7 +124,7 @@ class _CustomDemand(Demand):
         usual = np.where(prices > 0, prices, prices @ supply / supply.size / supply)
         columns = [
             one_sided_difference(self.excess, prices, excess, j, [raised])
-            for j, raised in enumerate(prices + _DIFFERENCE_STEP * usual)
+            for j, raised in enumerate(prices + DIFFERENCE_STEP * usual)
         ]
         return np.column_stack(columns)
 
@@ -213,10 +212,10 @@ def _check_laws(demand: _CustomDemand, goods: Axis) -> Array:
 @np.errstate(all="ignore")
 def _check_jacobian(demand: _CustomDemand, prices: Array, goods: Axis) -> None:
     """Compare the user's Jacobian with a difference along one random direction."""
-    step = 100 * _DIFFERENCE_STEP * prices * np.random.default_rng(0).uniform(-1, 1, prices.size)
+    step = 100 * DIFFERENCE_STEP * prices * np.random.default_rng(0).uniform(-1, 1, prices.size)
     jacobian = demand.jacobian(prices)
     errors = np.abs(central_difference(demand.excess, prices, step, 1.0) - jacobian @ step)
-    noise = _DIFFERENCE_STEP * (np.abs(demand.excess(prices)) + demand.wealth.supply)
+    noise = DIFFERENCE_STEP * (np.abs(demand.excess(prices)) + demand.wealth.supply)
     errors /= np.abs(jacobian) @ np.abs(step) + noise
     if errors.max() > _JACOBIAN_AGREES:
         raise ValueError(

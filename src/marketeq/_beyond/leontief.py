@@ -26,11 +26,11 @@ import numpy as np
 
 from .._paper.market import MarketModel
 from .._paper.method import CONVERGED, NO_EQUILIBRIUM, Answer, Limits
-from .._support.arrays import Array, Matrix, scaled
+from .._support.arrays import ROUNDING, Array, Matrix, scaled
 from .._support.numerics import Direction, mehrotra_directions
 from .continuation import follow_curve
 from .leontief_finish import LeontiefMarket, equilibrium_or_limit, finished, solver_on_smaller_side
-from .linear_and_leontief import EXACT, MAX_PAIRS, ROUNDING, Candidate, best_candidate, check_size
+from .linear_and_leontief import EXACT, MAX_PAIRS, Candidate, best_candidate, check_size
 from .nonexistence import why_no_leontief_equilibrium
 
 MAX_FISHER_ITER = 300

@@ -16,13 +16,12 @@ from typing import Self
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
 
 from .._paper.market import MarketModel
 from .._paper.residual import complementarity_residual
-from .._support.arrays import Array, Indices, Mask, Matrix, dense, entries, scaled
+from .._support.arrays import ROUNDING, Array, Indices, Mask, Matrix, dense, entries, scaled
 from .._support.threads import threads_for
-from .linear_and_leontief import EXACT, ROUNDING, Candidate, Edges, gram
+from .linear_and_leontief import EXACT, Candidate, Edges, gram
 
 _FINISHING_STEPS = 12
 _FLAT = 1e-12  # a derivative, as a share of the largest, along which prices count as not unique
@@ -138,8 +137,8 @@ def solver_on_smaller_side(
     product = gram(tall, tall)
     np.fill_diagonal(product, ridge + product.diagonal() * (1 + stretch))
     with threads_for(len(product) ** 3 / 3):
-        factor, failed = lapack.dpotrf(product.T, overwrite_a=True)
-    return None if failed else lambda right: lapack.dpotrs(factor, right)[0]
+        factor, failed = linalg.lapack.dpotrf(product.T, overwrite_a=True)
+    return None if failed else lambda right: linalg.lapack.dpotrs(factor, right)[0]
 
 
 def _shortest_solution(left: Array, right: Array, target: Array) -> Array:

@@ -15,12 +15,11 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from .._paper.exchange_and_fisher import strong_components
 from .._paper.market import MarketModel
 from .._paper.method import NO_EQUILIBRIUM, STALLED, Answer, Limits
-from .._support.arrays import Array, Indices, dense, entries
+from .._support.arrays import Array, Indices, dense, entries, table_of
 from .elimination import factorise, factorise_bipartite
 from .linear_and_leontief import EXACT, Candidate, Edges, best_candidate, check_size
 from .linear_central_path import (
@@ -83,12 +82,10 @@ def solve(market: MarketModel, start: Array, limits: Limits) -> Answer:
     if not (np.isfinite(best.residual) and are_in_range):
         return Answer(start, iterations, STALLED, "prices are too far apart for floating point")
     bought = best.allocation * market.supply[goods]
-    if sparse.issparse(weights):
-        allocation = sparse.csr_array((bought, (traders, goods)), weights.shape)
-        allocation.eliminate_zeros()
-    else:
-        allocation = np.zeros(weights.shape)
-        allocation[traders, goods] = bought
+    used = bought != 0
+    allocation = table_of(
+        bought[used], traders[used], goods[used], weights.shape, sparse.issparse(weights)
+    )
     return Answer(prices, iterations, status, allocation=allocation)
 
 
@@ -141,7 +138,7 @@ def _exact_spending(market: LinearMarket, point: PathPoint, most_doubt: float) -
     guessed = Edges(edges.traders[guess], edges.goods[guess], edges.shape)
     if not guessed.counts.all() or np.unique(guessed.goods).size < edges.shape[1]:
         return None
-    forest = csgraph.minimum_spanning_tree(_graph(guessed, doubt[guess]))
+    forest = sparse.csgraph.minimum_spanning_tree(_graph(guessed, doubt[guess]))
     prices = _prices_of_forest(market, forest, point.log_prices)
     if prices is None:
         return None
@@ -169,7 +166,7 @@ def _prices_of_forest(
 ) -> Array | None:
     """Return prices that make the forest's edges tight, and each tree's goods worth its incomes."""
     m = market.edges.shape[0]
-    count, tree = csgraph.connected_components(forest, directed=False)
+    count, tree = sparse.csgraph.connected_components(forest, directed=False)
     of_trader, of_good = tree[:m], tree[m:]
     roots = np.flatnonzero(largest_in_group(log_prices, of_good))
     prices = np.exp(_along_forest(market, forest, roots, log_prices[roots]))
@@ -182,7 +179,7 @@ def _prices_of_forest(
     payee, payer = of_trader[owners], of_good[goods]
     payments = np.zeros((count, count))
     np.add.at(payments, (payee, payer), market.ownership[owners, goods] * prices[goods])
-    _, group = csgraph.connected_components(sparse.csr_array(payments), connection="strong")
+    _, group = sparse.csgraph.connected_components(sparse.csr_array(payments), connection="strong")
     if (group[payee] != group[payer]).any():
         return None
     leak = value * largest_in_group(value, group)
@@ -194,7 +191,7 @@ def _along_forest(
 ) -> Array:
     """Return the log prices that make every edge of the forest tight, given those of its roots."""
     m, n = market.edges.shape
-    _, parent, _ = csgraph.dijkstra(
+    _, parent, _ = sparse.csgraph.dijkstra(
         forest, False, m + roots, return_predecessors=True, unweighted=True, min_only=True
     )
     nodes = np.flatnonzero(parent >= 0)
@@ -232,7 +229,7 @@ def _adjusted(edges: Edges, spending: Array, incomes: Array, prices: Array) -> A
         spent = movable.by_trader(flows)
         if not spent.all():
             return None
-        _, group = csgraph.connected_components(_graph(movable, flows), directed=False)
+        _, group = sparse.csgraph.connected_components(_graph(movable, flows), directed=False)
         unpaid = np.bincount(group, np.append(-incomes[splits], owed))
         if (np.abs(unpaid) > _UNBALANCED * np.bincount(group[m:], prices)).any():
             return None

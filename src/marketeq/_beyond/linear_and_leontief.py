@@ -14,12 +14,11 @@ from scipy import sparse
 
 from .._paper.market import MarketModel
 from .._paper.method import STALLED, Limits
-from .._support.arrays import MAX_DENSE_GOODS, Array, Indices, Matrix
+from .._support.arrays import MAX_DENSE_GOODS, ROUNDING, Array, Indices, Matrix, table_of
 from .._support.threads import threads_for
 
 MAX_PAIRS = 16_000_000  # some 25 arrays with a number for each are alive at once, which is 3.2 GB
 EXACT = 1e-12  # a residual that a better guess of the equilibrium's form would not lower
-ROUNDING = 1e-14  # what a change of units may add to a residual
 
 # A sparse matrix pays only past this many pairs, and below this share of entries.
 _MIN_SPARSE_PAIRS, _MAX_SPARSE_DENSITY = 20_000, 0.25
@@ -67,6 +66,7 @@ def best_candidate(
     """Take one candidate an iteration. Return the best, the iterations and the status."""
     remaining = iter(candidates)
     best, iterations = next(remaining), 0
+    # The change back to the market's units may add some rounding to a residual.
     while not (
         status := limits.reason_to_stop(iterations, best.residual + ROUNDING, default_max_iter)
     ):
@@ -117,14 +117,13 @@ class Edges:
 
     def find(self, traders: Indices, goods: Indices) -> Indices:
         """Return the positions of these edges."""
-        return np.searchsorted(self._flat_positions, traders * self.shape[1] + goods)
+        n = self.shape[1]
+        return np.searchsorted(self.traders * n + self.goods, traders * n + goods)
 
     def dense(self, values: Array) -> Array:
         if self._is_complete:
             return values.reshape(self.shape)
-        table = np.zeros(self.shape)
-        table.ravel()[self._flat_positions] = values
-        return table
+        return table_of(values, self.traders, self.goods, self.shape, as_sparse=False)
 
     def matrix(self, values: Array) -> Matrix:
         """Return the values as a dense or a sparse table, whichever is faster."""
@@ -132,10 +131,6 @@ class Edges:
         if pairs > _MIN_SPARSE_PAIRS and self.size < _MAX_SPARSE_DENSITY * pairs:
             return sparse.csr_array((values, *self._sparse_pattern), self.shape)
         return self.dense(values)
-
-    @cached_property
-    def _flat_positions(self) -> Indices:
-        return self.traders * self.shape[1] + self.goods
 
     @cached_property
     def _sparse_pattern(self) -> tuple[NDArray[np.int32], ...]:

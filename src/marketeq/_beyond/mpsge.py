@@ -19,8 +19,8 @@ import numpy as np
 from scipy import sparse
 
 from .._complementarity.inputs import SPARSE_LIMIT
-from .._complementarity.problem import ComplementarityProblem, Effort, Safeguards
-from .._complementarity.run import NO_SOLUTION_FOUND, Run
+from .._complementarity.problem import NO_SOLUTION_FOUND, ComplementarityProblem, Effort, Safeguards
+from .._complementarity.run import Run
 from .._paper.market import MarketModel
 from .._paper.method import CONVERGED, ITERATION_LIMIT, STALLED, TIME_LIMIT, Answer, Limits
 from .._paper.residual import residual

@@ -22,22 +22,21 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from .. import _compiled
 from .._paper.market import MarketModel
 from .._paper.method import STALLED, Answer, Limits
-from .._support.arrays import MAX_DENSE_GOODS, Array
-from .._support.numerics import Patience, backtrack, falls_enough, halvings
+from .._support.arrays import LOG_RANGE, MAX_DENSE_GOODS, Array
+from .._support.numerics import DIFFERENCE_STEP, Patience, backtrack, falls_enough, halvings
 from .._support.threads import threads_for
 from .continuation import Iterate, homotopy, pseudo_transient
 
 MAX_ITER = 50_000
 # The work of a dense step is n²(m + n). From the first, Anderson goes first, and calls to NumPy
 # cost too little for the compiled loop to pay. From the second, Newton-Krylov goes next.
-_LARGE, _HUGE = 3e6, 1e10
+_LARGE, _VERY_LARGE = 3e6, 1e10
 _PSEUDO_TRANSIENT_STARTS, _HOMOTOPY_STARTS = 100, 4
 _STEPS_IN_A_TURN = {"pseudo-transient": 60, "homotopy": 20}  # of about equal cost
 _ROUNDING = 1e-11  # a residual that may be all rounding, where prices lie far apart
 _MARGIN = 1.05  # for rounding between log prices and the prices whose residual counts
-_LOG_RANGE = -math.log(np.finfo(float).tiny)
-_LOG_HUGE = 700.0  # a log residual that still has an exponential
-_RUNAWAY = 4 * _LOG_RANGE  # a search that spreads log prices this far is given up
+_LOG_FLOAT_RANGE = -math.log(np.finfo(float).tiny)
+_RUNAWAY = 4 * _LOG_FLOAT_RANGE  # a search that spreads log prices this far is given up
 _MOST_RUNAWAYS = 4
 
 _NEWTON_STEPS = 100  # from one start
@@ -49,7 +48,6 @@ _ANDERSON_PATIENCE = 8  # steps allowed for each halving of ‖F‖
 _DEPENDENT = 1e-10  # past steps that are this close to dependent are left out of the mix
 _KRYLOV_VECTORS, _KRYLOV_RESTARTS = 100, 3
 _KRYLOV_ACCURACY = 1e-3, 0.05  # it follows max|F| between these
-_DIFFERENCE_STEP = 1e-7
 
 
 @dataclass
@@ -69,9 +67,9 @@ def solve(market: MarketModel, start: Array, limits: Limits) -> Answer:
     status = limits.reason_to_stop(0, np.inf, MAX_ITER) or _run_schemes(market, best, limits)
     log_prices = _normalised(market, best.log_prices)
     message = ""
-    if best.runaways > 0 or np.abs(log_prices).max() > _LOG_RANGE:
+    if best.runaways > 0 or np.abs(log_prices).max() > _LOG_FLOAT_RANGE:
         message = "the search leads to prices that are too far apart for floating point"
-        log_prices = log_prices.clip(-_LOG_RANGE, _LOG_RANGE)
+        log_prices = log_prices.clip(-_LOG_FLOAT_RANGE, _LOG_FLOAT_RANGE)
     elif status == STALLED and start.size > MAX_DENSE_GOODS:
         message = f"matrix-free steps stalled, and dense ones stop at {MAX_DENSE_GOODS:,} goods"
     details = {"scheme": best.scheme}
@@ -94,9 +92,11 @@ def _run_schemes(market: MarketModel, best: _Progress, limits: Limits) -> str:
             if limits.on_iterate:
                 visited = [log_prices] * steps if trail is None else trail
                 for k, y in enumerate(visited, best.iterations + 1):
-                    limits.report(k, np.exp(_normalised(market, y).clip(-_LOG_RANGE, _LOG_RANGE)))
+                    limits.report(
+                        k, np.exp(_normalised(market, y).clip(-_LOG_FLOAT_RANGE, _LOG_FLOAT_RANGE))
+                    )
             best.iterations += steps
-            residual = _MARGIN * math.expm1(min(log_residual, _LOG_HUGE))
+            residual = _MARGIN * math.expm1(min(log_residual, LOG_RANGE))
             if residual < best.residual:
                 best.log_prices, best.residual, best.scheme = log_prices, residual, scheme
             if status := limits.reason_to_stop(best.iterations, best.residual, MAX_ITER):
@@ -122,7 +122,7 @@ def _schemes(
 
     if _dense_work(market) > _LARGE:
         yield "Anderson", anderson(market, origin)
-    if _dense_work(market) > _HUGE:
+    if _dense_work(market) > _VERY_LARGE:
         yield "Newton-Krylov", newton_krylov(market, best.log_prices, limits)
     if n > MAX_DENSE_GOODS:
         return
@@ -281,7 +281,7 @@ def _krylov_step(market: MarketModel, y: Array, excess: Array, limits: Limits) -
     def jacobian_times(direction: Array) -> Array:
         if limits.seconds_left() <= 0:
             raise TimeoutError
-        h = _DIFFERENCE_STEP / max(np.abs(direction).max(), 1e-300)
+        h = DIFFERENCE_STEP / max(np.abs(direction).max(), 1e-300)
         product = (market.demand.log_excess(y + h * direction) - excess) / h
         return product - direction.mean() if market.scale_is_free else product
 

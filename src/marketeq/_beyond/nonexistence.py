@@ -6,6 +6,7 @@ here catch only some cases.
 """
 
 import numpy as np
+import scipy  # which loads its optimisers only when they are used
 from scipy import sparse
 
 from .._paper.exchange_and_fisher import strong_components
@@ -112,15 +113,13 @@ def _always_left_over(
     found = priced & (most @ requirements < 1 - _MARGIN)
     if found.any() or not solve_programs:
         return found
-    from scipy.optimize import linprog
-
     # For each good, maximise its demand over the utilities that the supplies allow.
     bounds = np.column_stack([np.minimum(least, most) * (1 - _MARGIN**2), most])
     unsettled = priced.copy()
     while unsettled.any() and limits.seconds_left() > 0:
         good = unsettled.argmax()
         unsettled[good] = False
-        result = linprog(
+        result = scipy.optimize.linprog(
             -requirements[:, good], requirements.T, np.ones(priced.size), bounds=bounds
         )
         if result.status == 0:
@@ -156,8 +155,6 @@ def strands_a_buyer(market: MarketModel, prices: Array) -> bool:
     ``prices`` are an equilibrium of the others. In all of those, each of them pays the same for a
     unit of utility, and the same goods are left over.
     """
-    from scipy.optimize import linprog
-
     requirements = sparse.csr_array(market.preferences.weights)
     costs, funded = requirements @ prices, np.flatnonzero(market.incomes(prices))
     scarce = np.flatnonzero(market.demand.relative_excess(prices) > -_MARGIN)
@@ -168,7 +165,9 @@ def strands_a_buyer(market: MarketModel, prices: Array) -> bool:
         if not needs.any():
             return True
         # Make her goods as dear as the others' unchanged costs allow.
-        dearest = linprog(-needs.astype(float), A_eq=per_cost, b_eq=np.ones(funded.size))
+        dearest = scipy.optimize.linprog(
+            -needs.astype(float), A_eq=per_cost, b_eq=np.ones(funded.size)
+        )
         if dearest.status == 0 and -dearest.fun < _MARGIN:
             return True
     return False

@@ -23,7 +23,7 @@ from .._paper.preferences import (
     Wealth,
     preferences_of,
 )
-from .._support.arrays import Array, Indices, Mask, Matrix, dense, entries
+from .._support.arrays import Array, Indices, Mask, Matrix, dense, entries, table_of
 from .._support.inputs import Axis, axis_of
 from . import leontief_finish, nonexistence
 from .linear_and_leontief import MAX_PAIRS
@@ -86,8 +86,7 @@ class _LinearPreferences(HomotheticPreferences):
         chosen = (values * per_money >= best[traders] * (1 - _TIED)) & (per_money > 0)
         traders, goods = traders[chosen], goods[chosen]
         bought = incomes[traders] / np.bincount(traders)[traders] * per_money[chosen]
-        bundles = sparse.csr_array((bought, (traders, goods)), self.weights.shape)
-        return bundles if sparse.issparse(self.weights) else dense(bundles)
+        return table_of(bought, traders, goods, self.weights.shape, sparse.issparse(self.weights))
 
 
 class _LinearDemand(Demand):
@@ -287,12 +286,9 @@ class _MixedDemand(Demand):
         return bundles if sparse.issparse(self.preferences.weights) else dense(bundles).copy()
 
     @np.errstate(over="ignore")
-    def relative_excess(self, prices: Array) -> Array:
-        return np.sum([part.relative_excess(prices) + 1 for part in self._parts], axis=0) - 1
-
-    @np.errstate(over="ignore")
-    def independent_excess(self, prices: Array) -> Array:
-        return np.sum([part.independent_excess(prices) + 1 for part in self._parts], axis=0) - 1
+    def relative_excess(self, prices: Array, independent: bool = False) -> Array:
+        ratios = [part.relative_excess(prices, independent) + 1 for part in self._parts]
+        return np.sum(ratios, axis=0) - 1
 
     @np.errstate(all="ignore")
     def log_excess(self, log_prices: Array) -> Array:

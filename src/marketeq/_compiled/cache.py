@@ -12,16 +12,19 @@ from typing import Any
 import numba
 from llvmlite import binding
 
-from .._support.arrays import LOG_ZERO
+from .._support import arrays, numerics
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Numba renews a cached function only when its own file changes, not when one that it calls does.
-# Cache files are named after their functions, so a digest of this package goes into the name.
-# So does the one constant from outside it, and Numba's version, or two environments on one clone
+# Cache files are named after their functions, so a digest of this package goes into the name, with
+# the files whose constants it imports. So does Numba's version, or two environments on one clone
 # would overwrite each other's files.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_OUTSIDE_INPUTS = f"{numba.__version__} {LOG_ZERO}".encode()
-_DIGEST = zlib.crc32(b"".join([_OUTSIDE_INPUTS, *map(Path.read_bytes, _SOURCES)]))
+_SOURCES = [
+    *sorted(Path(__file__).parent.glob("*.py")),
+    Path(arrays.__file__),
+    Path(numerics.__file__),
+]
+_DIGEST = zlib.crc32(b"".join([numba.__version__.encode(), *map(Path.read_bytes, _SOURCES)]))
 # No folder can be written; the disk is full; a file was cut short.
 _CACHE_FAULTS = (RuntimeError, OSError, EOFError, pickle.UnpicklingError)
 _all_saved = True

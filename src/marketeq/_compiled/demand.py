@@ -2,7 +2,8 @@ r"""Nested CES demand and its Jacobian as loops. ``_paper.ces_demand`` has the s
 
 With B = a^σb, a trader's nest g has D_g = Σ_{j∈g} B_j p_j^(1-σb). The nest takes a share of income
 proportional to D_g^((1-σt)/(1-σb)), and good j takes B_j p_j^(1-σb) / D_g of that. The loops use
-these products where the numbers allow it, and logarithms where they do not.
+these products where the numbers allow it, and logarithms where they do not or where the traders'
+σb differ. Compiling the logarithms pays below some 50 traders and goods.
 
 The share form has B = θ, and a factor for each nest that no price changes. At σb = 1, and near it
 in the share form, a nest's share comes from its price index P_g^(1-σb) = D_g / Σ_{j∈g} B_j instead.
@@ -40,9 +41,12 @@ SHARES = numba.typeof(NO_SHARES)
 
 @compiled
 def new_shares(market: FlatMarket) -> Shares:
-    wants, holdings = market.wants.values.size, market.owns.values.size
-    segments = market.nest_offset.size
-    return Shares(np.zeros(wants), np.zeros(segments), np.zeros(wants), np.zeros(holdings))
+    return Shares(
+        np.zeros(market.wants.values.size),
+        np.zeros(market.nest_offset.size),
+        np.zeros(market.wants.values.size),
+        np.zeros(market.owns.values.size),
+    )
 
 
 class Scratch(NamedTuple):

@@ -7,11 +7,10 @@ so a run does not depend on which it gets. The caller silences NumPy's warnings.
 
 import numpy as np
 
-from .._support.arrays import Array
+from .._support.arrays import LARGEST_FLOAT, Array
 
 _SMALLEST_PIVOT = 1e-11  # relative to the largest entry of its column
 _TIE = 1e-12  # between two variables' distances from their bounds, relative to their values
-_LARGEST = 1.7e308  # stands in for an infinite slack
 
 
 def ratio_test(
@@ -52,7 +51,7 @@ def phi(slack: Array, f: Array) -> Array:
 
 def cosine_and_sine(slack: Array, f: Array) -> tuple[Array, Array]:
     """Return the direction of the point (slack, f). At the origin, both are 0."""
-    finite = np.minimum(slack, _LARGEST)
+    finite = np.minimum(slack, LARGEST_FLOAT)
     radius = np.hypot(finite, f)
     radius = np.where(radius == 0, 1.0, radius)
     return finite / radius, f / radius

@@ -9,7 +9,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from .._support.arrays import Array, Indices
+from .._support.arrays import HUGE, Array, Indices
+from .._support.numerics import ARMIJO_SHARE
 from . import kernels
 from .cache import called_from_python, vectorised
 from .demand import (
@@ -41,8 +42,6 @@ __all__ = [
 ]
 
 _INT, _FLOAT = numba.intp, numba.float64
-_HUGE = 1e300  # stands in for an infinite excess demand
-_ARMIJO_SHARE = 1e-4  # as in ``numerics.falls_enough``
 
 register_jitable(error_model="numpy")(kernels.cosine_and_sine)  # so that phi may call it
 ratio_test = called_from_python(VECTOR, _INT, VECTOR, VECTOR, VECTOR, VECTOR)(kernels.ratio_test)
@@ -73,7 +72,7 @@ def tatonnement_steps(
             excess_in_logarithms(market, prices, excess, no_shares)
         residual, largest = 0.0, 0.0
         for j in range(prices.size):
-            excess[j] = min(excess[j], _HUGE)
+            excess[j] = min(excess[j], HUGE)
             residual = max(residual, abs(excess[j]) if prices[j] > 0 else excess[j])
             largest = max(largest, abs(excess[j]))
             if math.isnan(excess[j]):
@@ -201,7 +200,7 @@ def newton_steps(
             for j in range(n):
                 trial[j] = y[j] + length * step[j]
             moved = log_excess(market, trial, no_shares)
-            is_better = math.sqrt(_dot(moved, moved)) < (1 - _ARMIJO_SHARE * length) * norm
+            is_better = math.sqrt(_dot(moved, moved)) < (1 - ARMIJO_SHARE * length) * norm
             if is_better:
                 break
             length /= 2

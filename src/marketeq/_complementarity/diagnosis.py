@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Array, Mask
+from .._support.arrays import ROUNDING, Array, Mask
 from .._support.inputs import Axis
 from .._support.numerics import central_difference
 from .._support.text import counted, first_names
 from .linear_algebra import damped_least_squares, largest_entries, rescaled
-from .problem import ComplementarityProblem, OutOfTime, Point
+from .problem import NO_SOLUTION_FOUND, ComplementarityProblem, LimitReached, Point
 
 if TYPE_CHECKING:
     from .run import Run
 
 _SHOWN_CONDITIONS = 3
 
-_ROUNDING = 1e-14  # the error of a sum, as a share of its terms
 _SINGLE_PRECISION = 1e-7
 _SMALL_RESIDUAL = 1e-6  # as a share of the start's, below which rounding may be the cause
 
@@ -61,7 +60,7 @@ def explained(run: "Run", status: str, tol: float, variables: Axis) -> tuple[Poi
             "in larger units."
         )
     if run.wrong_entry:
-        if run.wrong_entry.serious and status in ("no solution found", "stalled"):
+        if run.wrong_entry.serious and status in (NO_SOLUTION_FOUND, "stalled"):
             status = "wrong jacobian"
         remarks.append(run.wrong_entry.in_words(variables))
     remarks.append(_worst_conditions(problem, point, tol, variables))
@@ -94,8 +93,8 @@ def is_rounding(problem: ComplementarityProblem, start: Point, best: Point) -> b
         return False
     # The worst condition decides, since the search cannot see an error below another's rounding.
     worst = problem.errors(best.x, best.f).argmax()
-    rounding = _ROUNDING * (sizes @ np.abs(best.x))[worst]
-    return bool(abs(best.f[worst]) <= rounding or best.residual <= _ROUNDING / 10)
+    rounding = ROUNDING * (sizes @ np.abs(best.x))[worst]
+    return bool(abs(best.f[worst]) <= rounding or best.residual <= ROUNDING / 10)
 
 
 # A wrong Jacobian
@@ -124,7 +123,7 @@ class WrongEntry(NamedTuple):
 def find_wrong_entry(problem: ComplementarityProblem, near: Point) -> WrongEntry | None:
     try:
         return _search_for_wrong_entry(problem, near)
-    except OutOfTime:
+    except LimitReached:
         raise
     except Exception:  # The test calls F away from the run, and must not cost the user an answer.
         return None
@@ -144,7 +143,7 @@ def _search_for_wrong_entry(problem: ComplementarityProblem, near: Point) -> Wro
         return None
     jacobian = problem.jacobian(point)
     sizes = abs(jacobian)
-    rounding = _ROUNDING * (np.abs(point.f) + sizes @ np.abs(point.x)) / _STEP
+    rounding = ROUNDING * (np.abs(point.f) + sizes @ np.abs(point.x)) / _STEP
 
     def compare(columns: range) -> tuple[Array, Array, Array]:
         """Move these variables alone. Return both derivatives, and their unexplained difference."""

@@ -213,8 +213,6 @@ def diagonal_order(matrix: Matrix) -> Indices | None:
     There is none if many conditions have nothing to do with their own variables, as in a system of
     equations that are listed in any order.
     """
-    from scipy.sparse.linalg import spilu
-
     pattern = sparse.csc_array(matrix != 0, dtype=float)
     size = pattern.shape[0]
     if size == 0 or np.mean(pattern.multiply(pattern.T).sum(axis=0) == 0) > _MOST_UNPAIRED:
@@ -227,7 +225,7 @@ def diagonal_order(matrix: Matrix) -> Indices | None:
     )
     # An incomplete factorisation that drops everything is SciPy's way to SuperLU's ordering.
     options = _PIVOT_ON_DIAGONAL | {"permc_spec": "MMD_AT_PLUS_A"}
-    places = spilu(pattern, drop_tol=1, fill_factor=1, **options).perm_c
+    places = sparse.linalg.spilu(pattern, drop_tol=1, fill_factor=1, **options).perm_c
     return np.append(np.flatnonzero(is_thin)[np.argsort(places)], np.flatnonzero(~is_thin))
 
 
@@ -249,8 +247,6 @@ def damped_least_squares(matrix: Matrix, right: Array) -> Callable[[float], Arra
 
 
 def _superlu(matrix: Matrix, **options: Any) -> Solver | None:
-    from scipy.sparse.linalg import splu
-
     if not np.isfinite(matrix.data).all():
         return None
     if matrix.nnz > MAX_FACTORISED:
@@ -259,7 +255,9 @@ def _superlu(matrix: Matrix, **options: Any) -> Solver | None:
             f"zero, past the limit of {MAX_FACTORISED:,}; {_REMEDY}"
         )
     try:
-        return splu(_with_32_bit_indices(matrix), relax=1, panel_size=4, **options).solve
+        return sparse.linalg.splu(
+            _with_32_bit_indices(matrix), relax=1, panel_size=4, **options
+        ).solve
     except RuntimeError:  # a pivot of exactly zero
         return None
     except MemoryError:

@@ -26,6 +26,8 @@ from .._support.arrays import Array, Mask, Matrix
 from .._support.numerics import one_sided_difference
 from .linear_algebra import DENSE_LIMIT, in_faster_form, principal_submatrix, rescaled
 
+NO_SOLUTION_FOUND = "no solution found"
+
 _FAR = 1e20  # many models write this for an infinite bound, and no method must start from there
 _DIFFERENCE_STEP = math.sqrt(np.finfo(float).eps)  # relative to the variable
 # A variable far below 1 may be on a scale of its own, but a step for less than this is all noise.
@@ -51,12 +53,8 @@ class Safeguards:
     basis_repair: bool = True
 
 
-class OutOfTime(Exception):
-    """Ends a run from any depth, when its time is up."""
-
-
-class OutOfPivots(Exception):
-    """Ends a run from any depth, when it has taken all the pivots that it may."""
+class LimitReached(Exception):
+    """Ends a run from any depth, when its time or its pivots are spent. It holds the status."""
 
 
 class Effort:
@@ -73,7 +71,7 @@ class Effort:
 
     def check_clock(self) -> None:
         if self.seconds >= self._time_limit:
-            raise OutOfTime
+            raise LimitReached("time limit")
 
     def allow_pivots(self, more: int) -> None:
         self._most_pivots = self.pivots + more
@@ -81,7 +79,7 @@ class Effort:
     def count_pivot(self) -> None:
         self.pivots += 1
         if self.pivots > self._most_pivots:
-            raise OutOfPivots
+            raise LimitReached(NO_SOLUTION_FOUND)
 
 
 @dataclass(frozen=True)

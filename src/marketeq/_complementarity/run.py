@@ -15,12 +15,10 @@ from .._support.arrays import Array
 from .._support.numerics import Patience
 from .diagnosis import WrongEntry, find_wrong_entry, is_rounding
 from .interior import InteriorPoint
-from .problem import ComplementarityProblem, OutOfPivots, OutOfTime, Point
+from .problem import NO_SOLUTION_FOUND, ComplementarityProblem, LimitReached, Point
 from .steps import Linearisation, Step, crash_step, gradient_step, newton_step, proximal_step
 
 Phase = Generator[Step, None, Point]
-
-NO_SOLUTION_FOUND = "no solution found"
 
 # A phase ends after so many iterations without a fall of the merit to this share of its record.
 _PROGRESS = 0.95
@@ -98,10 +96,8 @@ class Run:
         while not (status := reason_to_stop(self.iterations, self.best.residual)):
             try:
                 kind, length, point = next(steps)
-            except OutOfTime:
-                return "time limit"
-            except OutOfPivots:
-                return NO_SOLUTION_FOUND
+            except LimitReached as limit:
+                return str(limit)
             except StopIteration as end:
                 return end.value
             pivots = effort.pivots - pivots_logged

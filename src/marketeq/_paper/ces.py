@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import _compiled
-from .._support.arrays import Array, Indices, Mask, Matrix, dense
+from .._support.arrays import Array, Indices, Mask, Matrix
 from .._support.inputs import Axis, NamedTable, align, as_elasticities, as_pandas
 from .ces_cost import NEAR_ONE, CostTable
 from .ces_demand import CESDemand, DemandFormula
@@ -223,11 +223,6 @@ class CESPreferences(HomotheticPreferences):
         part = super().subset(traders, goods)
         _, part.nests = np.unique(part.nests, return_inverse=True)  # numbered from 0 again
         return part
-
-    @np.errstate(divide="ignore")
-    def log_demand_weights(self) -> Array:
-        """Return the dense matrix log B, with minus infinity for a good that is not wanted."""
-        return self.power[:, None] * np.log(dense(self.weights))
 
     @cached_property
     def compiled_traders(self) -> Any:

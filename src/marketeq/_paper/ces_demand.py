@@ -25,7 +25,16 @@ import numpy as np
 from scipy import sparse, special
 
 from .. import _compiled
-from .._support.arrays import LOG_ZERO, Array, Indices, Matrix, dense, entries, log_with_zeros
+from .._support.arrays import (
+    LARGEST_FLOAT,
+    LOG_ZERO,
+    Array,
+    Matrix,
+    dense,
+    entries,
+    log_with_zeros,
+    table_of,
+)
 from .ces_cost import NEAR_ONE, Groups, UnitCost
 from .preferences import Demand, Wealth
 
@@ -33,7 +42,6 @@ if TYPE_CHECKING:
     from .ces import CESPreferences
 
 _BLOCK_ENTRIES = 1_000_000  # the formula holds some twenty arrays of this size at once
-_LARGEST_FLOAT = 1.7e308
 _LOWEST_LOG = -1e300  # stands for the logarithm of no demand, where -inf would give NaN
 _NEARLY_FREE = 1e-100  # as a share of the dearest price
 
@@ -72,17 +80,16 @@ class CESDemand(Demand):
     def bundles(self, prices: Array) -> Matrix:
         return self.formula.bundles(prices, self.wealth)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def jacobian(self, prices: Array) -> Array:
         # At a free good this gives the limit, where there is one.
         prices = np.where(prices > 0, prices, _NEARLY_FREE * prices.max())
         log_excess, log_jacobian = self.linearise(np.log(prices))
-        with np.errstate(over="ignore", invalid="ignore"):
-            return (np.exp(log_excess) * self.wealth.supply)[:, None] * log_jacobian / prices
+        return (np.exp(log_excess) * self.wealth.supply)[:, None] * log_jacobian / prices
 
-    def independent_excess(self, prices: Array) -> Array:
-        return self.formula.relative_excess(prices, self.wealth)
-
-    def relative_excess(self, prices: Array) -> Array:
+    def relative_excess(self, prices: Array, independent: bool = False) -> Array:
+        if independent:
+            return self.formula.relative_excess(prices, self.wealth)
         if market := self.compiled_market():
             return _compiled.loops.relative_excess(market, prices, _compiled.loops.NO_SHARES)
         _compiled.note_delay(self.formula.delay)
@@ -162,7 +169,7 @@ class DemandFormula:
         weights, log_prices = self._preferences.weights, log_with_zeros(prices)
 
         def bought_by(block: TraderBlock) -> Matrix:
-            bought = np.exp(block.spending(log_prices, wealth).log_bought).clip(max=_LARGEST_FLOAT)
+            bought = np.exp(block.spending(log_prices, wealth).log_bought).clip(max=LARGEST_FLOAT)
             return block.table_of_wants(bought, sparse.issparse(weights))
 
         if sparse.issparse(weights):
@@ -284,18 +291,11 @@ class TraderBlock:
 
     def table_of_wants(self, values: Array, as_sparse: bool) -> Matrix:
         """Put a value for each good wanted into a table of traders and goods."""
-        return self._table(values, self.cost.buyer, self.cost.good, as_sparse)
+        return table_of(values, self.cost.buyer, self.cost.good, self.shape, as_sparse)
 
     def table_of_holdings(self, values: Array, as_sparse: bool) -> Matrix:
         """Do the same with a value for each good owned."""
-        return self._table(values, self._owner, self.owned_good, as_sparse)
-
-    def _table(self, values: Array, rows: Indices, columns: Indices, as_sparse: bool) -> Matrix:
-        if as_sparse:
-            return sparse.csr_array((values, (rows, columns)), self.shape)
-        table = np.zeros(self.shape)
-        table.ravel()[rows * self.shape[1] + columns] = values
-        return table
+        return table_of(values, self._owner, self.owned_good, self.shape, as_sparse)
 
     def _log_incomes(self, log_prices: Array, wealth: Wealth) -> tuple[Array, Array]:
         """Return the logarithm of each trader's income, and ω for each good owned."""

@@ -16,14 +16,13 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from .._support.arrays import Array, Indices, dense
+from .._support.arrays import LOG_RANGE, Array, Indices, dense
 from .ces_demand import CESDemand
 from .market import MarketModel
 
 # A term whose share is smaller is below rounding near the reference, and gets no cone.
 NEGLIGIBLE_SHARE = 1e-14
 _SMALLEST_SCALE = 1e-12  # of a cone
-_LOG_PRICE_RANGE = 690.0  # within floating point
 _LOG_SUPPLY_RANGE = 50  # of supply over the reference's demand, which is a coefficient
 _BALANCING_STEPS = 200
 # Cones flatten as σ nears 1. Nearer than this, a program takes σ = 1 with the true shares, which
@@ -85,7 +84,7 @@ def snapped_to_one(sigma: Array) -> Array:
 
 
 def to_prices(log_prices: Array) -> Array:
-    return np.exp(log_prices.clip(-_LOG_PRICE_RANGE, _LOG_PRICE_RANGE))
+    return np.exp(log_prices.clip(-LOG_RANGE, LOG_RANGE))
 
 
 def log_of_output(values: Array) -> Array:

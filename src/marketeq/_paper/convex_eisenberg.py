@@ -11,7 +11,7 @@ mean of order ρ = 1 - 1/σ, weighted by the shares of spending, and a nested on
 import cvxpy as cp
 import numpy as np
 
-from .._support.arrays import Array, dense
+from .._support.arrays import Array, dense, table_of
 from .convex_cones import (
     NEGLIGIBLE_SHARE,
     Terms,
@@ -86,8 +86,8 @@ def _linear_program(market: MarketModel, log_prices: Array, scaling: float) -> C
 
     def read() -> list[Proposal]:
         prices = to_prices(_log_prices(market, supply.dual_value))
-        allocation = np.zeros((m, n))
-        allocation[i, j] = np.asarray(bought.value).clip(0) * unit * market.supply[j]
+        quantities = np.asarray(bought.value).clip(0) * unit * market.supply[j]
+        allocation = table_of(quantities, i, j, (m, n), as_sparse=False)
         within_budget = allocation * (budgets / (allocation @ prices))[:, None]
         return [Proposal(prices, allocation), Proposal(prices, within_budget)]
 

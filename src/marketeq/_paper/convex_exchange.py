@@ -71,13 +71,14 @@ _SCALES = ((10.0, 10.0), (100.0, 1.0), (1.0, 100.0), (1.0, 1.0))
 class Margins:
     """The n + m logarithms as functions of x = (log p, log z), signed to be at least t."""
 
+    @np.errstate(divide="ignore")
     def __init__(self, market: MarketModel) -> None:
-        self._sigma = market.demand.preferences.sigma_bottom[:, None]
+        preferences = market.demand.preferences
+        self._sigma = preferences.sigma_bottom[:, None]
         self._sign = 1.0 if self._sigma.min() >= 1 else -1.0
-        self._log_weights = market.demand.preferences.log_demand_weights()
+        self._log_weights = preferences.power[:, None] * np.log(dense(preferences.weights))  # log B
         self._log_supply = np.log(market.supply)
-        with np.errstate(divide="ignore"):
-            self._log_owned = np.log(dense(market.demand.wealth.endowments))
+        self._log_owned = np.log(dense(market.demand.wealth.endowments))
 
     def point(self, log_prices: Array) -> Array:
         """Return the x at which every trader spends exactly her income."""

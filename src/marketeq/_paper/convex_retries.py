@@ -58,23 +58,20 @@ class Program(NamedTuple):
 
 
 class Retry(NamedTuple):
-    settings: dict[str, float]  # Clarabel's
     scaling: float | None  # None: the program's own
+    settings: dict[str, float]  # Clarabel's
 
 
-def _retry(step: float, switch: float, scaling: float | None, **more: float) -> Retry:
-    return Retry({"max_step_fraction": step, "min_switch_step_length": switch, **more}, scaling)
-
-
-# After a step shorter than ``switch``, Clarabel keeps close to the central path. Only there are
+# After a step shorter than the switch, Clarabel keeps close to the central path. Only there are
 # the multipliers as accurate as the duality gap, and not as its square root. But a switch that
 # comes too early can jam it, and no one choice suits every market.
+_STEP, _SWITCH = "max_step_fraction", "min_switch_step_length"
 RETRIES = (
-    _retry(step=0.8, switch=0.3, scaling=None, iterative_refinement_enable=False),
-    _retry(step=0.9, switch=0.1, scaling=0.5),
-    _retry(step=0.8, switch=1.0, scaling=1.0),
-    _retry(step=0.8, switch=0.01, scaling=0.0, min_terminate_step_length=1e-6),
-    _retry(step=0.7, switch=0.5, scaling=0.5, equilibrate_enable=False),
+    Retry(None, {_STEP: 0.8, _SWITCH: 0.3, "iterative_refinement_enable": False}),
+    Retry(0.5, {_STEP: 0.9, _SWITCH: 0.1}),
+    Retry(1.0, {_STEP: 0.8, _SWITCH: 1.0}),
+    Retry(0.0, {_STEP: 0.8, _SWITCH: 0.01, "min_terminate_step_length": 1e-6}),
+    Retry(0.5, {_STEP: 0.7, _SWITCH: 0.5, "equilibrate_enable": False}),
 )
 
 

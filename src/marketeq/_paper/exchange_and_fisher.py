@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from .._support.arrays import Array, Indices, Matrix, dense, read_only, submatrix
 from .._support.inputs import Axis, as_vector, matched_table
@@ -86,12 +85,12 @@ class FisherMarket(Market):
         return read_only(self._model.demand.wealth.budgets)
 
 
+@np.errstate(over="ignore")
 def checked_endowments(utility: Utility, endowments: Any) -> tuple[Wealth, Axis, Axis]:
     """Return the traders' wealth, and the names of the traders and of the goods."""
     known = preferences_of(utility)
     endowments, traders, goods = matched_table(endowments, "endowments", known.traders, known.goods)
-    with np.errstate(over="ignore"):
-        supply = np.ones(endowments.shape[0]) @ endowments
+    supply = np.ones(endowments.shape[0]) @ endowments
     if supply.max() == np.inf:
         good = goods.label(supply.argmax())
         raise ValueError(f"the endowments of {good} sum to infinity; use larger units")
@@ -164,13 +163,13 @@ class FisherModel(MarketModel):
     def ownership(self) -> None:
         return None
 
+    @np.errstate(over="ignore")
     def parts(self) -> list[Part] | None:
         """Leave out the buyers without money, and the goods that no other buyer wants."""
         funded = self.demand.wealth.budgets > 0
         if funded.all() and self.preferences.wanted.all():
             return None
-        with np.errstate(over="ignore"):
-            wanted = funded @ self.preferences.weights > 0
+        wanted = funded @ self.preferences.weights > 0
         return [Part(np.flatnonzero(funded), np.flatnonzero(wanted))]
 
     def wealth_of(self, traders: Indices, goods: Indices) -> Wealth:
@@ -183,7 +182,9 @@ class FisherModel(MarketModel):
 
 def strong_components(wants: Matrix, owns: Matrix) -> tuple[Indices, Indices]:
     """Return the strongly connected component of each trader, and of each good."""
-    _, component = csgraph.connected_components(_economy_graph(wants, owns), connection="strong")
+    _, component = sparse.csgraph.connected_components(
+        _economy_graph(wants, owns), connection="strong"
+    )
     return component[: wants.shape[0]], component[wants.shape[0] :]
 
 
@@ -191,7 +192,7 @@ def _closed_components(wants: Matrix, owns: Matrix) -> list[Part]:
     """Return the strongly connected components that no money leaves."""
     m = wants.shape[0]
     graph = _economy_graph(wants, owns)
-    count, component = csgraph.connected_components(graph, connection="strong")
+    count, component = sparse.csgraph.connected_components(graph, connection="strong")
     source, target = component[graph.row], component[graph.col]
     leaks = np.zeros(count, dtype=bool)
     leaks[source[source != target]] = True

@@ -12,11 +12,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from .._support.arrays import MAX_DENSE_GOODS, Array, Indices, Matrix, read_only
+from .._support.arrays import LARGEST_FLOAT, MAX_DENSE_GOODS, Array, Indices, Matrix, read_only
 from .._support.inputs import Axis, as_vector
 from .preferences import Utility, Wealth, preferences_of, with_preferences
-
-_UNBOUNDED = 1e308  # a formula's stand-in for infinite demand is above this
 
 # The search of ``rationing_prices``
 _VANISHING = 1e-150  # a price as a share of the dearest
@@ -103,12 +101,8 @@ class MarketModel(ABC):
         return self.demand.wealth.incomes(prices)
 
     def relative_excess(self, prices: Array, independent: bool = False) -> Array:
-        """Return demand / supply - 1, at any non-negative prices.
-
-        The residual asks for the formula that is ``independent`` of the solvers'.
-        """
-        formula = self.demand.independent_excess if independent else self.demand.relative_excess
-        excess = formula(self.purchase_prices(prices))
+        """Return ``Demand.relative_excess``, also where some prices are zero."""
+        excess = self.demand.relative_excess(self.purchase_prices(prices), independent)
         if np.count_nonzero(prices) < prices.size:
             excess[self.preferences.insatiable(prices == 0).sum(axis=0) > 0] = np.inf
         return excess
@@ -119,7 +113,7 @@ class MarketModel(ABC):
             return prices
 
         def total_demand(trial: Array) -> Array:
-            return (self.demand.independent_excess(trial) + 1) * self.supply
+            return (self.demand.relative_excess(trial, independent=True) + 1) * self.supply
 
         return rationing_prices(prices, total_demand, self.supply)
 
@@ -177,7 +171,7 @@ class Market:
         free = prices == 0
         if free.any():
             amounts = bundles.data if sparse.issparse(bundles) else bundles
-            amounts[amounts > _UNBOUNDED] = np.inf
+            amounts[amounts >= LARGEST_FLOAT] = np.inf  # where a formula has capped them
             bundles[model.preferences.insatiable(free).nonzero()] = np.inf
             if model.demand.smooth:
                 wants = sparse.csr_array(model.preferences.weights)

@@ -17,7 +17,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._support.arrays import Array, Indices, Mask, Matrix, entries
+from .._support.arrays import Array, Indices, Mask, Matrix, entries, table_of
 from .market import MarketModel
 
 # Each is imported when it is first used, which keeps cvxpy out of ``import marketeq``.
@@ -177,8 +177,7 @@ def in_whole_market(part: Matrix, traders: Indices, goods: Indices, market: Mark
     """Place the allocation of some traders and goods in a table of them all."""
     rows, columns, values = entries(part)
     shape = market.preferences.weights.shape
-    whole = sparse.csr_array((values, (traders[rows], goods[columns])), shape)
-    return whole if sparse.issparse(part) else whole.toarray()
+    return table_of(values, traders[rows], goods[columns], shape, sparse.issparse(part))
 
 
 def _first_insatiable(market: MarketModel, free: Mask) -> tuple[str, str] | None:

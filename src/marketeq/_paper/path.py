@@ -23,8 +23,8 @@ more than prices. ``_beyond.mpsge`` formulates those.
 import numpy as np
 
 from .._complementarity.linear_algebra import DENSE_LIMIT
-from .._complementarity.problem import ComplementarityProblem, Effort, Safeguards
-from .._complementarity.run import NO_SOLUTION_FOUND, Run
+from .._complementarity.problem import NO_SOLUTION_FOUND, ComplementarityProblem, Effort, Safeguards
+from .._complementarity.run import Run
 from .._support.arrays import Array
 from .market import MarketModel
 from .method import STALLED, Answer, Limits, function_of

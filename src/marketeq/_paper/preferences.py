@@ -126,7 +126,7 @@ class Preferences(ABC):
     def subset(self, traders: Indices, goods: Indices) -> Self:
         """Return these traders' preferences over ``goods``, which hold all that they want."""
         part = copy.copy(self)
-        for name, axes in self._declared().items():
+        for name, axes in self.checked_parameters().items():
             values = getattr(self, name)
             if len(axes) == 2:
                 setattr(part, name, submatrix(values, traders, goods))
@@ -141,7 +141,7 @@ class Preferences(ABC):
         They are 0 in each table. A parameter with one value for each good repeats its last.
         """
         wider = copy.copy(self)
-        for name, axes in self._declared().items():
+        for name, axes in self.checked_parameters().items():
             if len(axes) == 2:
                 setattr(wider, name, with_zero_columns(getattr(self, name), len(names)))
             elif axes == ("good",):
@@ -160,8 +160,8 @@ class Preferences(ABC):
         ordered.traders, ordered.goods = self.traders, goods
         return ordered
 
-    def check_parameters(self) -> None:
-        """Raise ``TypeError`` for an array that ``subset`` would leave behind or cut wrongly."""
+    def checked_parameters(self) -> dict[str, tuple[str, ...]]:
+        """Return the axes of every array, or refuse one that ``subset`` would get wrong."""
         family = type(self).__name__
         declared = _BASE_PARAMETERS | self.parameters
         for name, value in self.__getstate__().items():
@@ -177,6 +177,7 @@ class Preferences(ABC):
                     f"{family}.{name} must be an array with the axes {axes}, one of "
                     f"{list(shapes)}; read a user's table with self.matched"
                 )
+        return declared
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave cached properties out of copies and pickles, where they would be stale."""
@@ -185,10 +186,6 @@ class Preferences(ABC):
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
-
-    def _declared(self) -> dict[str, tuple[str, ...]]:
-        self.check_parameters()
-        return _BASE_PARAMETERS | self.parameters
 
 
 class HomotheticPreferences(Preferences):
@@ -200,9 +197,9 @@ class HomotheticPreferences(Preferences):
     def unit_cost(self, prices: Array) -> Array:
         """Return what each trader pays for a unit of utility."""
 
+    @np.errstate(all="ignore")
     def utility(self, prices: Array, incomes: Array, allocation: Matrix | None) -> Array:
-        with np.errstate(all="ignore"):
-            return np.where(incomes > 0, incomes / self.unit_cost(prices), 0.0)
+        return np.where(incomes > 0, incomes / self.unit_cost(prices), 0.0)
 
 
 class Demand(ABC):
@@ -244,14 +241,13 @@ class Demand(ABC):
         """The method that "auto" stands for."""
         return "newton" if self.smooth else "general"
 
-    def relative_excess(self, prices: Array) -> Array:
-        """Return demand / supply - 1 for each good."""
+    def relative_excess(self, prices: Array, independent: bool = False) -> Array:
+        """Return demand / supply - 1 for each good.
+
+        The residual asks for a formula that is ``independent`` of the solvers', if there is one.
+        """
         supply = self.wealth.supply
         return self.bundles(prices).sum(axis=0) / np.where(supply > 0, supply, 1.0) - 1
-
-    def independent_excess(self, prices: Array) -> Array:
-        """Return the same for the residual: by another formula than the solvers', if any."""
-        return self.relative_excess(prices)
 
     @np.errstate(all="ignore")
     def log_excess(self, log_prices: Array) -> Array:
@@ -306,7 +302,7 @@ class Utility:
     """The utility functions of all traders of a market."""
 
     def __init__(self, preferences: Preferences) -> None:
-        preferences.check_parameters()
+        preferences.checked_parameters()
         self._preferences = preferences
 
     @classmethod

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .. import _compiled
-from .._support.arrays import Array, Indices
+from .._support.arrays import HUGE, Array, Indices
 from .._support.inputs import is_number
 from .market import MarketModel
 from .method import CONVERGED, STALLED, Answer, Limits
@@ -25,7 +25,6 @@ from .residual import are_valid, complementarity_residual, residual
 MAX_ITER = 100_000
 _LEVELS = 10.0 ** -np.arange(16)  # a run notes when the residual first reaches each
 _BATCH_SECONDS = 0.02  # compiled code sees neither the clock nor Ctrl-C, so it returns this often
-_HUGE = 1e300  # stands in for an infinite excess demand
 
 StepRule = Callable[[int, Array, Array], Any]
 
@@ -76,7 +75,7 @@ def _next_prices(step: Any, k: int, prices: Array, excess: Array) -> Array:
     if callable(step):
         return np.array(step(k, prices, excess), dtype=float)
     if step == "paper":
-        excess = np.minimum(excess, _HUGE)
+        excess = np.minimum(excess, HUGE)
         return prices * (1 + excess / ((k + 1) * float(np.abs(excess).max())))
     return prices * (1 + float(step) * np.minimum(excess, 1.0))
 

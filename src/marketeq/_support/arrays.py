@@ -16,6 +16,10 @@ ALWAYS_DENSE = 200  # rows, up to which a dense matrix is the faster whatever it
 
 # Stands for the logarithm of a zero price. It is finite, so a formula takes its limit without NaN.
 LOG_ZERO = -1e9
+LOG_RANGE = 690.0  # of a logarithm whose exponential is safely a float
+HUGE = 1e300  # stands for an infinite excess demand
+LARGEST_FLOAT = 1.7e308
+ROUNDING = 1e-14  # the error of a long sum, as a share of its terms
 
 
 def log_with_zeros(prices: Array) -> Array:
@@ -45,6 +49,17 @@ def entries(matrix: Matrix) -> tuple[Indices, Indices, Array]:
     positions = np.flatnonzero(matrix != 0)
     rows = positions // matrix.shape[1]
     return rows, positions - rows * matrix.shape[1], matrix.take(positions)
+
+
+def table_of(
+    values: Array, rows: Indices, columns: Indices, shape: tuple[int, int], as_sparse: bool
+) -> Matrix:
+    """Build a table from its entries, which reverses ``entries``."""
+    if as_sparse:
+        return sparse.csr_array((values, (rows, columns)), shape)
+    table = np.zeros(shape)
+    table.ravel()[rows * shape[1] + columns] = values
+    return table
 
 
 def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:

@@ -266,7 +266,8 @@ def values_and_labels(data: Any) -> tuple[Any, Any]:
     if isinstance(data, Mapping):
         return list(data.values()), list(data)
     data = as_pandas(data)
-    return data, data.index if is_series(data) else None
+    is_series = hasattr(data, "index") and hasattr(data, "dtype")
+    return data, data.index if is_series else None
 
 
 def as_elasticities(sigma: Any, what: str, traders: Axis, or_zero: bool = False) -> Array:
@@ -359,10 +360,6 @@ def as_pandas(data: Any) -> Any:
 def is_frame(data: Any) -> bool:
     """Say whether it has pandas' labels. ``columns`` alone would not do: CasADi has that too."""
     return hasattr(data, "index") and hasattr(data, "columns")
-
-
-def is_series(data: Any) -> bool:
-    return hasattr(data, "index") and hasattr(data, "dtype")
 
 
 def _frame_from_columns(table: Any, names: list[str]) -> Any:

@@ -13,7 +13,8 @@ from .arrays import Array
 
 _Trial = TypeVar("_Trial")
 
-_ARMIJO_SHARE = 1e-4  # the usual choice: nearly any real decrease is accepted
+DIFFERENCE_STEP = 1e-7  # a relative change of prices, near the square root of rounding
+ARMIJO_SHARE = 1e-4  # the usual choice: nearly any real decrease is accepted
 _LEAST_PREDICTED_GAP = 1e-2  # its cube, a millionth, is the most that a step may aim to gain
 # A step goes this share of the way to the boundary: the first if blocked at once, and rising by
 # the second to 0.995 for a full step.
@@ -40,7 +41,7 @@ def halvings(first: float, count: int) -> Iterable[float]:
     return (first / 2**k for k in range(count))
 
 
-def falls_enough(merit: float, before: float, length: float, share: float = _ARMIJO_SHARE) -> bool:
+def falls_enough(merit: float, before: float, length: float, share: float = ARMIJO_SHARE) -> bool:
     """Apply Armijo's rule to a Newton step, which promises to cut the merit by ``length``.
 
     The step must deliver ``share`` of that. A merit of NaN fails.
