@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import approx_fprime
 
 import marketeq as me
+from marketeq import _solve
 from marketeq._beyond import newton
 from marketeq._paper.exchange_and_fisher import ExchangeModel
 from marketeq._paper.market import Market, MarketModel
@@ -24,9 +26,9 @@ from marketeq._paper.preferences import (
 
 GUIDE = (Path(__file__).parents[1] / "book" / "extend.md").read_text("utf-8")
 EXAMPLE = {}
-exec(
-    next(x for x in re.findall(r"```python\n(.*?)```", GUIDE, re.S) if "class Stone" in x), EXAMPLE
-)
+for block in re.findall(r"```python\n(.*?)```", GUIDE, re.S):
+    if "marketeq._paper" in block:  # the family, and the method
+        exec(block, EXAMPLE)
 StoneGeary, StoneGearyPreferences = EXAMPLE["StoneGeary"], EXAMPLE["StoneGearyPreferences"]
 
 RNG = np.random.default_rng(0)
@@ -34,6 +36,91 @@ BETA, GAMMA = RNG.dirichlet(np.ones(4), size=3), RNG.uniform(0, 1, (3, 4))
 SPARE = RNG.lognormal(size=(3, 4))  # what each trader owns beyond her subsistence
 GOODS = ["bread", "tea", "coal", "wool"]
 TOL = {"auto": 1e-9, "path": 1e-9, "tatonnement": 1e-4, "welfare": 1e-8}
+
+
+# Each builds a family from labelled data: a table of weights, another table with the same zeros, a
+# number for each trader, and a number for each good.
+FAMILIES = {
+    "CES": lambda weights, table, by_trader, by_good: me.CES(weights, by_trader),
+    "nested CES": lambda weights, table, by_trader, by_good: me.NestedCES(
+        weights, by_trader, 0.5, nests=by_good > by_good.median()
+    ),
+    "Stone-Geary": lambda weights, table, by_trader, by_good: StoneGeary(weights, table),
+    "with vectors": lambda *data: Utility(SubsistenceFromVectors(*data)),
+}
+
+
+class SubsistenceFromVectors(StoneGearyPreferences):
+    parameters: ClassVar = {"beta": ("trader", "good"), "size": ("trader",), "need": ("good",)}
+
+    def __init__(self, weights, table, by_trader, by_good):
+        Preferences.__init__(self, weights, "weights")
+        self.beta = self.weights / self.weights.sum(axis=1, keepdims=True)
+        self.size = self.matched(by_trader, "size", self.traders)
+        self.need = self.matched(by_good, "need", self.goods)
+
+    @property
+    def gamma(self):
+        return np.outer(self.size, self.need) / 4
+
+
+def labelled_data(shuffled=False):
+    rng, traders = np.random.default_rng(1), ["Ann", "Bob", "Cy"]
+    data = [pd.DataFrame(table, traders, GOODS) for table in (BETA, GAMMA)]
+    data += [pd.Series(rng.uniform(0.3, 2, len(names)), names) for names in (traders, GOODS)]
+    if shuffled:  # all but the first, which sets the order
+        data[1:] = [each.iloc[::-1] for each in (data[1].iloc[:, ::-1], *data[2:])]
+    return data
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_keeps_its_budgets_and_has_the_jacobian_of_its_demand(family):
+    utility, owned = FAMILIES[family](*labelled_data()), GAMMA + SPARE
+    prices = np.array([1, 2, 0.5, 3])
+    exchange = me.ExchangeMarket(utility, owned)
+    np.testing.assert_allclose(exchange.demand(7 * prices), exchange.demand(prices))
+    for market in exchange, me.FisherMarket(utility, owned @ prices, exchange.supply):
+        np.testing.assert_allclose(market.demand(prices) @ prices, owned @ prices)
+        by_differences = approx_fprime(prices, market.excess_demand)
+        np.testing.assert_allclose(market.jacobian(prices), by_differences, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_declares_the_truth(family):
+    utility = FAMILIES[family](*labelled_data())
+    preferences, prices = preferences_of(utility), np.array([1, 2, 0.5, 3])
+    poor, rich = (me.FisherMarket(utility, [k, k, k]).demand(prices) for k in (20, 40))
+    assert preferences.homothetic == np.allclose(rich, 2 * poor)
+    free = np.array([True, False, True, False])
+    assert not preferences.insatiable(free).toarray()[:, ~free].any()
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_buys_the_same_however_the_library_arranges_it(family):
+    prices = pd.Series([1, 2, 0.5, 3, 4], [*GOODS, "salt"])
+    weights, *others = labelled_data(shuffled=True)
+    alone = me.FisherMarket(FAMILIES[family](*labelled_data()), [20, 30, 40]).demand(prices[GOODS])
+    # The first of a list sets the order of the goods, and a dict may be given one more.
+    first = me.CES({"Di": dict.fromkeys(prices.index[::-1], 1)}, 1)
+    utilities = [first, FAMILIES[family](weights.to_dict("index"), *others)]
+    bought = me.FisherMarket(utilities, [1, 20, 30, 40]).demand(prices)
+    np.testing.assert_allclose(bought[1:, ::-1], np.column_stack([alone, np.zeros(3)]))
+
+
+def test_the_guides_method_runs_under_a_name_of_its_own(monkeypatch):
+    monkeypatch.setattr(_solve, "METHODS", ("own",))
+    monkeypatch.setattr(_solve, "function_of", lambda name: EXAMPLE["solve"])
+    monkeypatch.setattr(_solve, "options_of", lambda name: ("power",))
+    solution = me.solve(me.ExchangeMarket(me.CES(BETA, 1), SPARE), "own", power=0.9)
+    np.testing.assert_allclose(solution.prices, cobb_douglas_prices(BETA, SPARE), rtol=1e-7)
+
+
+def test_a_demand_that_ignores_prices_does_not_lead_to_undefined_ones():
+    """Nobody can afford subsistence, so the Jacobian is singular, and the bread is scarce."""
+    market = me.ExchangeMarket(StoneGeary(np.ones((2, 2)), [[4, 1], [4, 1]]), [[1, 5], [1, 5]])
+    seen = []
+    solution = me.solve(market, max_iter=1500, callback=lambda _, prices: seen.append(prices))
+    assert np.isfinite([*seen, solution.prices]).all()
 
 
 def named(table):
@@ -157,8 +244,8 @@ def test_a_demand_without_a_piece_is_an_error(piece):
     [
         ({"extra": GAMMA}, "must give the axes of 'extra'"),
         ({"extra": GAMMA.tolist()}, "must give the axes of 'extra'"),
-        ({"gamma": GAMMA.T}, "gamma must be an array with the axes"),
-        ({"gamma": named(GAMMA)}, "read a user's table with self.matched"),
+        ({"gamma": GAMMA.T}, "gamma is declared with the axes"),
+        ({"gamma": named(GAMMA)}, "as self.matched gives"),
     ],
 )
 def test_an_array_that_the_library_could_not_reorder_is_an_error(changes, message):

@@ -87,13 +87,13 @@ class Solution:
         return market.demand.for_users(market.demand.allocation(prices, self._allocation))
 
     @cached_property
+    @np.errstate(all="ignore")
     def incomes(self) -> Array:
         """Each trader's income, with any transfer, in the unit of :attr:`prices`."""
         if self._levels is None:
             return self._market.incomes(self._own_prices) / self._numeraire_price
         economy = self._market.economy
-        with np.errstate(all="ignore"):
-            accounts = economy.accounts(self._levels, economy.with_composites(self._own_prices))
+        accounts = economy.accounts(self._levels, economy.with_composites(self._own_prices))
         return accounts.earned / self._numeraire_price
 
     @cached_property

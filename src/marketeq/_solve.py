@@ -118,8 +118,7 @@ def solve(
     outer_deadline = _compiled.deadline.set(limits.deadline)
     try:
         with OneThread(), line as show_progress:
-            if show_progress:
-                limits = dataclasses.replace(limits, on_progress=show_progress)
+            limits = dataclasses.replace(limits, on_progress=show_progress)
             run = functools.partial(function_of(name), **options)
             solution = as_solution(
                 model, solve_by_parts(run, model, start, limits), name, tol, began

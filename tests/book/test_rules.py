@@ -131,7 +131,7 @@ def test_the_right_means_with_the_wrong_failures_replicate_in_part(figure):
     [
         (checks.fast_growth, SIZES**3.0, [1.0, SIZES, SIZES**1.9, SIZES[::-1] ** 3.0]),
         (checks.no_growth, [900, 900, 600, 250, 100], [SIZES, SIZES**0.4]),
-        (checks.level_count, [9, 500, 700, 720, 690], [SIZES, [900, 900, 600, 250, 100]]),
+        (checks.iterations_level_off, [9, 500, 700, 720, 690], [SIZES, [900, 900, 600, 250, 100]]),
         (
             checks.growth_per_digit,
             10.0 ** np.arange(5),

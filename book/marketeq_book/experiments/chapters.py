@@ -13,10 +13,10 @@ from typing import Any
 
 
 def experiment(chapter: str, **parameters: Any) -> SimpleNamespace:
-    """Return what the chapter's ``experiment`` cell defines, such as ``cells`` and ``methods``.
+    """Return what the chapter's ``experiment`` cell defines, such as ``build`` and ``methods``.
 
-    The cell sees the chapter's imports and its default parameters, with these ``parameters`` in
-    their place. Nothing is solved, shown or saved.
+    A chapter's first code cell has its default parameters, which these ``parameters`` replace,
+    and its second has the imports. Nothing is solved, shown or saved.
     """
     notebook = json.loads(_notebook_file(chapter).read_text("utf-8"))
     cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]

@@ -75,7 +75,7 @@ def slower_below_the_diagonal(runs: pd.DataFrame) -> Check:
 
     measured = estimate(ratio, logs_by_cell(runs, _ELASTICITIES, "iterations"))
     sentence = "A typical run takes {} times as many iterations where σt < σb as where σt > σb."
-    return Check(sentence, measured, "slower at all", at_least=1.01)
+    return Check(sentence, measured, "slower at all", at_least=1.01)  # so that a tie fails
 
 
 def opposite_sides(path: pd.DataFrame, tatonnement: pd.DataFrame, solver: str = "PATH") -> Check:
@@ -160,8 +160,8 @@ def welfare_table(figure: str, runs: pd.DataFrame) -> list[Check]:
     """Check Figure 9 or 10, whose middle columns and last column are compared apart."""
     beta = tables.published(figure).mean.columns.to_numpy()
     return [
-        _counts_within_one(figure, runs, "0 < β < 1", (beta > 0) & (beta < 1)),
-        _counts_within_one(figure, runs, "β = 1", beta == 1),
+        _iterations_near_papers(figure, runs, "0 < β < 1", (beta > 0) & (beta < 1)),
+        _iterations_near_papers(figure, runs, "β = 1", beta == 1),
         _failing_cells(figure, runs),
         _rank_beyond_chance(figure, runs),
     ]
@@ -194,7 +194,7 @@ def _rank_beyond_chance(figure: str, runs: pd.DataFrame) -> Check:
     return Check(sentence, measured, "better than 999 of 1,000 shuffled tables", at_least=needed)
 
 
-def _counts_within_one(figure: str, runs: pd.DataFrame, where: str, columns: Array) -> Check:
+def _iterations_near_papers(figure: str, runs: pd.DataFrame, where: str, columns: Array) -> Check:
     """Check the mean iterations in the columns of the table that the mask ``columns`` marks."""
     paper = _papers_means(figure)
     chosen = np.resize(columns, paper.size)  # the same in every row
@@ -247,7 +247,7 @@ def scales_as_well(
 ) -> Check:
     """Check that the exponent of n in our ``work`` is at most theirs plus ``margin``.
 
-    With no margin it is a condition, since a constant count of iterations would meet it.
+    With no margin, passing earns no credit, since a constant count of iterations would pass.
     """
     measured = estimate(
         lambda a, b: _log_slopes(ours["n"], a) - _log_slopes(theirs["n"], b),
@@ -264,7 +264,7 @@ def no_growth(name: str, runs: pd.DataFrame) -> Check:
     return Check(sentence, _exponent(runs, "iterations"), _for_words("does not grow"), at_most=0.3)
 
 
-def level_count(name: str, runs: pd.DataFrame) -> Check:
+def iterations_level_off(name: str, runs: pd.DataFrame) -> Check:
     measured = _exponent(_larger_half(runs), "iterations")
     sentence = f"Over the larger sizes of {name}, the count goes as n to the power {{}}."
     return Check(sentence, measured, _for_words("nearly flat"), at_least=-0.3, at_most=0.3)

@@ -193,7 +193,7 @@ def _of_figures(runs: Runs) -> list[Finding]:
             [FLOOR],
             lambda _: [
                 *_each_part(checks.no_growth, runs["7"]),
-                *_each_curve(checks.level_count, runs["7"]),
+                *_each_curve(checks.iterations_level_off, runs["7"]),
             ],
         ),
         _finding(

@@ -179,7 +179,7 @@ class Economy:
             free &= ~in_demand[: self.goods]
 
     def jacobian(self, levels: Array, prices: Array, incomes: Array) -> JacobianBlocks:
-        """Differentiate the losses, the excess supplies, and minus the earnings.
+        """Differentiate cost - revenue, offered - bought, and -earned.
 
         Tax payments are counted as the purchases in one more market, number N, which the traders
         then earn. The own-price and substitution effects are those in ``ces_demand``.

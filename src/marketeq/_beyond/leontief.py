@@ -86,10 +86,8 @@ def _interior_point(market: LeontiefMarket) -> Iterator[Candidate]:
     first_distance = primal * dual - goal
     yield market.candidate(prices * (budgets.sum() / prices.sum()))
 
-    while True:
-        duality_gap = primal[goods] @ dual[goods] / first_distance[goods].sum()
-        if not duality_gap > _SMALLEST_GAP * budgets.min():
-            return
+    last_gap = _SMALLEST_GAP * budgets.min()
+    while (duality_gap := primal[goods] @ dual[goods] / first_distance[goods].sum()) > last_gap:
         if (direction_for := _linearise(R, primal, dual)) is None:
             return
         centre = duality_gap * first_distance

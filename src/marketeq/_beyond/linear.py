@@ -1,10 +1,11 @@
 """The method "linear": follow the central path, and jump from near its end to the equilibrium.
 
-The jump starts from a guess of which edges are tight, that is, best buys. A tight edge fixes the
-ratio of a price to a trader's cost of utility. A spanning forest of such edges thus fixes the
-prices in each tree up to a factor, and the factor follows from the tree's goods being worth its
-traders' incomes. Spending is then adjusted, on tight edges alone, until budgets and prices are both
-met. A wrong guess shows as a large residual.
+Read ``linear_central_path`` first, for the notation. An edge is a pair of a trader and a good that
+she values, and it is tight if the good is a best buy for her. The jump starts from a guess of the
+tight edges. Each fixes the ratio of a price to a trader's cost of utility. A spanning forest of
+them thus fixes the prices in each tree up to a factor, and the factor follows from the tree's goods
+being worth its traders' incomes. Spending is then adjusted, on tight edges alone, until budgets and
+prices are both met. A wrong guess shows as a large residual.
 
 In an exchange market that has an equilibrium, each strongly connected component of the economy
 graph is a market of its own. Nobody buys from another once the goods there are dear enough.
@@ -32,8 +33,8 @@ from .linear_central_path import (
 from .nonexistence import breach_of_gales_condition
 
 MAX_ITER = 1000
-# The duality gap from which to guess the tight edges, and the doubt allowed. The second guess takes
-# in edges that carry no money, which can be all that fixes a price in an exchange market.
+# The duality gap from which to guess the tight edges, and their largest ratio of slack to flow.
+# The second guess takes in edges that carry no money, which can be all that fixes a price.
 _GUESSES = ((1e-4, 1.0), (1e-7, 1e3))
 _TIGHT = 1e-12  # a slack that is only rounding
 _ADJUSTMENTS = 6
@@ -113,9 +114,9 @@ def _joined(prices: Array, log_values: Array, of_trader: Indices, of_good: Indic
 def _candidates(market: LinearMarket) -> Iterator[Candidate]:
     for point in itertools.chain(long_steps(market), damped_steps(market)):
         best = market.candidate(point.spending)
-        for small_gap, most_doubt in _GUESSES:
+        for small_gap, largest_ratio in _GUESSES:
             if point.duality_gap < small_gap and best.residual > EXACT:
-                spending = _exact_spending(market, point, most_doubt)
+                spending = _exact_spending(market, point, largest_ratio)
                 if spending is not None:
                     best = min(best, market.candidate(spending), key=lambda each: each.residual)
         yield best
@@ -124,21 +125,21 @@ def _candidates(market: LinearMarket) -> Iterator[Candidate]:
 # The jump to the equilibrium
 
 
-def _exact_spending(market: LinearMarket, point: PathPoint, most_doubt: float) -> Array | None:
+def _exact_spending(market: LinearMarket, point: PathPoint, largest_ratio: float) -> Array | None:
     """Return the spending that the point's tight edges imply, or None if they imply none.
 
-    An edge's doubt is its slack over its share of the most money that it could carry. It falls like
-    μ on an edge that carries money, rises like 1/μ on a slack one, and stays level on one that is
-    tight but carries none.
+    Take an edge's flow as a share of the most money that it could carry. The ratio of its slack to
+    that falls like μ on an edge that carries money, rises like 1/μ on a slack one, and stays level
+    on one that is tight but carries none.
     """
     edges = market.edges
     capacity = np.minimum(point.prices[edges.goods], edges.spread(market.incomes(point.prices)))
-    doubt = point.slacks * capacity / point.spending
-    guess = np.flatnonzero(doubt < most_doubt)
+    slack_to_flow = point.slacks * capacity / point.spending
+    guess = np.flatnonzero(slack_to_flow < largest_ratio)
     guessed = Edges(edges.traders[guess], edges.goods[guess], edges.shape)
     if not guessed.counts.all() or np.unique(guessed.goods).size < edges.shape[1]:
         return None
-    forest = sparse.csgraph.minimum_spanning_tree(_graph(guessed, doubt[guess]))
+    forest = sparse.csgraph.minimum_spanning_tree(_graph(guessed, slack_to_flow[guess]))
     prices = _prices_of_forest(market, forest, point.log_prices)
     if prices is None:
         return None

@@ -1,15 +1,16 @@
-r"""The method "general": solve an ``Economy`` as a complementarity problem, as MPSGE does.
+r"""Solve an ``Economy`` as a complementarity problem, as Rutherford's modelling system MPSGE does.
 
-It is the default for firms, for mixed traders and for a demand of one's own.
+This is for firms, for mixed traders and for a demand of one's own. The method "path" runs ``solve``
+for them. Their default method, "general", is ``solve_with_fallback``.
 
 Any one price or income may turn out to be zero, so the numeraire is the sum of all incomes. One
 more variable λ goes with that condition, and adds to every income. Walras' law makes it zero.
 A Fisher market fixes its incomes, and λ.
 
-Everything is measured against a *benchmark*, at which prices and markets are near 1. Where demand
-has a pole at a price of zero, that price has a floor. Most economies take one pass of the solver.
-If a price ends on its floor, or the solver gets stuck decades from the benchmark, the problem is
-rescaled around the answer for another pass.
+Everything is measured against a *benchmark*: the start, which need not be an equilibrium. Where
+demand is infinite at a price of zero, that price has a floor. Most economies take one pass of the
+solver. If a price ends on its floor, or the solver gets stuck orders of magnitude from the
+benchmark, the problem is rescaled around the answer for another pass.
 """
 
 from dataclasses import replace

@@ -5,9 +5,9 @@ the Jacobian J. The cheapest scheme goes first, and the next takes over when one
 
 1. on a large market, Anderson's acceleration and Newton-Krylov steps, which never form J;
 2. damped Newton steps, which solve most markets;
-3. the two searches of ``continuation``, in turns. The pseudo-transient one is quick among many
-   equilibria, where the homotopy's curve winds for ever. The homotopy reaches an equilibrium around
-   which the other circles.
+3. the two searches of ``continuation``, in turns. The pseudo-transient one is quick when there are
+   many equilibria, and the homotopy's curve winds for ever. The homotopy reaches an equilibrium
+   around which the other circles.
 """
 
 import itertools
@@ -28,8 +28,8 @@ from .._support.threads import threads_for
 from .continuation import Iterate, homotopy, pseudo_transient
 
 MAX_ITER = 50_000
-# The work of a dense step is n²(m + n). From the first, Anderson goes first, and calls to NumPy
-# cost too little for the compiled loop to pay. From the second, Newton-Krylov goes next.
+# The work of a dense step is n²(m + n). Above _LARGE, Anderson's scheme is tried first, and the
+# compiled loop no longer pays. Above _VERY_LARGE, Newton-Krylov is tried next.
 _LARGE, _VERY_LARGE = 3e6, 1e10
 _PSEUDO_TRANSIENT_STARTS, _HOMOTOPY_STARTS = 100, 4
 _STEPS_IN_A_TURN = {"pseudo-transient": 60, "homotopy": 20}  # of about equal cost
@@ -189,11 +189,11 @@ def _newton_steps(market: MarketModel, y: Array, tol: float) -> Iterator[Iterate
     Demand costs far less than its Jacobian. So while full steps halve ‖F‖, J is kept, with
     Broyden's updates. Each multiplies its inverse by I + u vᵀ, where v is an earlier step.
     """
-    excess = market.demand.log_excess(y)
-    yield Iterate(y, np.abs(excess).max(), steps=0)
+    f = market.demand.log_excess(y)
+    yield Iterate(y, np.abs(f).max(), steps=0)
     updates: list[tuple[Array, Array]] = []
     is_fresh = True  # whether this step computes J anew
-    while tol < np.abs(excess).max() < np.inf:
+    while tol < np.abs(f).max() < np.inf:
         with np.errstate(all="ignore"):
             if is_fresh:
                 with threads_for(_dense_work(market)):
@@ -202,32 +202,34 @@ def _newton_steps(market: MarketModel, y: Array, tol: float) -> Iterator[Iterate
                         jacobian -= 1 / y.size
                     factors, pivots, _ = lapack.dgetrf(jacobian)
                 updates.clear()
-                step = -lapack.dgetrs(factors, pivots, excess)[0]
+                step = -lapack.dgetrs(factors, pivots, f)[0]
             else:
-                last, step = step, -lapack.dgetrs(factors, pivots, excess)[0]
+                last, step = step, -lapack.dgetrs(factors, pivots, f)[0]
                 for u, v in updates:
                     step += u * (v @ step)
                 # The new update makes the inverse map the last change of F to the last step.
                 u = step / (last @ last - last @ step)
                 updates.append((u, last))
                 step += u * (last @ step)
-            found = _line_search(market, y, excess, step, _HALVINGS if is_fresh else 1)
+            found = _line_search(market, y, f, step, _HALVINGS if is_fresh else 1)
             if found is None:
                 if is_fresh:
                     return
                 is_fresh = True
                 continue
             length, moved = found
-            is_fresh = length < 1 or np.linalg.norm(moved) > 0.5 * np.linalg.norm(excess)
-        y, excess = y + length * step, moved
-        yield Iterate(y, np.abs(excess).max())
+            is_fresh = length < 1 or np.linalg.norm(moved) > 0.5 * np.linalg.norm(f)
+        y, f = y + length * step, moved
+        yield Iterate(y, np.abs(f).max())
 
 
 def _line_search(
-    market: MarketModel, y: Array, excess: Array, step: Array, tries: int
+    market: MarketModel, y: Array, f: Array, step: Array, tries: int
 ) -> tuple[float, Array] | None:
     """Return a length of the step at which ‖F‖ is smaller, and F there."""
-    norm = float(np.linalg.norm(excess))
+    if not np.isfinite(step).all():  # the Jacobian is singular
+        return None
+    norm = float(np.linalg.norm(f))
     return backtrack(
         lambda length: market.demand.log_excess(y + length * step),
         halvings(_LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max()), tries),
@@ -245,50 +247,50 @@ def anderson(market: MarketModel, y: Array) -> Iterator[Iterate]:
     """
     rate = 1 / market.demand.elasticity
     points: list[Array] = []
-    excesses: list[Array] = []
+    values: list[Array] = []
     patience = Patience(_ANDERSON_PATIENCE)
-    while np.isfinite(excess := market.demand.log_excess(y)).all():
-        yield Iterate(y, np.abs(excess).max(), steps=1 if points else 0)
-        if not patience.lasts(float(np.linalg.norm(excess))):
+    while np.isfinite(f := market.demand.log_excess(y)).all():
+        yield Iterate(y, np.abs(f).max(), steps=1 if points else 0)
+        if not patience.lasts(float(np.linalg.norm(f))):
             return
         points = [*points[-_ANDERSON_MEMORY:], y]
-        excesses = [*excesses[-_ANDERSON_MEMORY:], excess]
-        moves, changes = np.diff(points, axis=0), np.diff(excesses, axis=0)
+        values = [*values[-_ANDERSON_MEMORY:], f]
+        moves, changes = np.diff(points, axis=0), np.diff(values, axis=0)
         sizes = np.maximum(np.linalg.norm(changes, axis=1), np.finfo(float).tiny)
-        mix = np.linalg.lstsq(changes.T / sizes, excess, rcond=_DEPENDENT)[0] / sizes
-        step = rate * (excess - mix @ changes) - mix @ moves
+        mix = np.linalg.lstsq(changes.T / sizes, f, rcond=_DEPENDENT)[0] / sizes
+        step = rate * (f - mix @ changes) - mix @ moves
         y = y + step * _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
 
 
 def newton_krylov(market: MarketModel, y: Array, limits: Limits) -> Iterator[Iterate]:
     """Take damped Newton steps, solved by GMRES with differences of F in place of the Jacobian."""
-    excess = market.demand.log_excess(y)
+    f = market.demand.log_excess(y)
     for _ in range(_NEWTON_STEPS):
-        if not np.isfinite(excess).all():
+        if not np.isfinite(f).all():
             return
         try:
-            step = _krylov_step(market, y, excess, limits)
+            step = _krylov_step(market, y, f, limits)
         except TimeoutError:
             return
-        if (found := _line_search(market, y, excess, step, _HALVINGS)) is None:
+        if (found := _line_search(market, y, f, step, _HALVINGS)) is None:
             return
-        length, excess = found
+        length, f = found
         y = y + length * step
-        yield Iterate(y, np.abs(excess).max())
+        yield Iterate(y, np.abs(f).max())
 
 
-def _krylov_step(market: MarketModel, y: Array, excess: Array, limits: Limits) -> Array:
+def _krylov_step(market: MarketModel, y: Array, f: Array, limits: Limits) -> Array:
     def jacobian_times(direction: Array) -> Array:
         if limits.seconds_left() <= 0:
             raise TimeoutError
         h = DIFFERENCE_STEP / max(np.abs(direction).max(), 1e-300)
-        product = (market.demand.log_excess(y + h * direction) - excess) / h
+        product = (market.demand.log_excess(y + h * direction) - f) / h
         return product - direction.mean() if market.scale_is_free else product
 
     step, _ = gmres(
         LinearOperator((y.size, y.size), jacobian_times, dtype=float),
-        -excess,
-        rtol=np.clip(np.abs(excess).max(), *_KRYLOV_ACCURACY),
+        -f,
+        rtol=np.clip(np.abs(f).max(), *_KRYLOV_ACCURACY),
         restart=_KRYLOV_VECTORS,
         maxiter=_KRYLOV_RESTARTS,
     )

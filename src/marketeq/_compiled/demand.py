@@ -29,7 +29,7 @@ _MAX_SPARSE_DENSITY = 1 / 16  # below which the Jacobian is summed trader by tra
 class Shares(NamedTuple):
     """Who spends what on what: all that the Jacobian needs."""
 
-    of_nest: Array  # each want's share of its nest's spending
+    within_nest: Array  # each want's share of its nest's spending
     nest_share: Array  # each segment's share of its trader's income
     of_demand: Array  # each want's share of the market demand for its good
     of_earnings: Array  # each holding's share of its trader's income
@@ -238,7 +238,14 @@ def _add_purchases(
             if keep_shares:
                 shares.nest_share[s] = nest_share
                 write_scaled(
-                    weights, columns, begin, end, row, 1 / total, scratch.powered, shares.of_nest
+                    weights,
+                    columns,
+                    begin,
+                    end,
+                    row,
+                    1 / total,
+                    scratch.powered,
+                    shares.within_nest,
                 )
                 for k in range(begin, end):
                     shares.of_demand[k] = weights[k] * rate
@@ -300,8 +307,8 @@ def _in_logarithms(market: FlatMarket, log_prices: Array, result: Array, shares:
                 elif log_bought > -np.inf:
                     total[j] += math.exp(log_bought - largest[j])
                 if keep_shares:
-                    of_nest = math.exp(log_terms[k - first] - log_totals[g])
-                    shares.of_nest[k] = of_nest if wants.values[k] > 0 else 0.0
+                    within_nest = math.exp(log_terms[k - first] - log_totals[g])
+                    shares.within_nest[k] = within_nest if wants.values[k] > 0 else 0.0
                     shares.of_demand[k] = log_bought  # until the market's demand is known
 
     log_demand = largest
@@ -431,14 +438,14 @@ def _jacobian_by_matrix_products(market: FlatMarket, shares: Shares) -> Array:
         begin, end = starts[i * nests], starts[(i + 1) * nests]
         add_scaled(shares.of_demand, columns, begin, end, row, 1.0, of_demand[i])
         if nests > 1:
-            add_scaled(shares.of_nest, columns, begin, end, row, bottom - top, within_nests[i])
+            add_scaled(shares.within_nest, columns, begin, end, row, bottom - top, within_nests[i])
         out = across_nests[i]
         add_scaled(
             shares.of_earnings, owns.columns, owns.starts[i], owns.starts[i + 1], row, 1.0, out
         )
         for s in range(i * nests, (i + 1) * nests):
             factor = (top - 1) * shares.nest_share[s]
-            add_scaled(shares.of_nest, columns, starts[s], starts[s + 1], row, factor, out)
+            add_scaled(shares.within_nest, columns, starts[s], starts[s + 1], row, factor, out)
 
     jacobian = np.dot(of_demand.T, across_nests)
     if nests > 1:
@@ -475,7 +482,9 @@ def _jacobian_trader_by_trader(market: FlatMarket, shares: Shares) -> Array:
                 for s in range(i * nests, (i + 1) * nests):
                     within = bottom - top if s == own_nest else 0.0
                     factor = weight * ((top - 1) * shares.nest_share[s] + within)
-                    add_scaled(shares.of_nest, columns, starts[s], starts[s + 1], row, factor, out)
+                    add_scaled(
+                        shares.within_nest, columns, starts[s], starts[s + 1], row, factor, out
+                    )
     return jacobian
 
 

@@ -1,11 +1,16 @@
-r"""Complementary pivoting, as a walk through the cells of the normal map.
+r"""Solve a linear complementarity problem by complementary pivoting.
 
-Write :math:`\pi` for the projection on the box. The linear problem is solved by
-:math:`\pi(z)` when :math:`L(z) = M \pi(z) + q + z - \pi(z)` vanishes. From any :math:`z_0` the
-points with :math:`L(z) = (1 - t) L(z_0)` form a piecewise-linear path, on which :math:`t = 1` is
-a solution. :math:`L` is affine in each cell, where every :math:`z_i` stays below, within or above
-its bounds. Crossing into the next cell exchanges a column of :math:`M` for a column of the
-identity, and that is one pivot. This is Lemke's method, in the form of Dirkse and Ferris (1995).
+Each Newton step needs such a solution, with the Jacobian for M. The problem is to find x in the box
+l ≤ x ≤ u with each (M x + q)_i zero, or positive at x_i = l_i, or negative at x_i = u_i.
+
+Write π for the projection on the box. Then x = π(z) is a solution where the *normal map*
+
+    L(z) = M π(z) + q + z - π(z)
+
+is zero. From any z0, the points with L(z) = (1 - t) L(z0) form a piecewise-linear path, on which
+t = 1 is a solution. L is affine in each *cell*, where every z_i stays below, within or above its
+bounds. Crossing into the next cell exchanges a column of M for a column of the identity, and that
+is one pivot. This is Lemke's method, in the form of Dirkse and Ferris (1995).
 """
 
 import functools

@@ -1,5 +1,7 @@
 """A whole run of the solver: a crash, Newton iterations, and restarts if those fail.
 
+A *crash* guesses the active bounds cheaply, so that few pivots are needed later.
+
 Each phase is a generator. It yields its steps until it makes no more progress, and returns the
 point to go on from. ``Run`` chains the phases, logs the steps and keeps the best point.
 """
@@ -28,7 +30,7 @@ _RUNAWAY = 1e12  # growth of x at which they are taken to diverge
 
 _CRASH_SIZE = 10  # on fewer variables, pivots are too cheap to be worth saving
 _CRASH_STEPS = 50
-_DEPTHS = (3.0, 300.0, 0.1)  # of the interior crash's starts, in turn
+_DEPTHS = (3.0, 300.0, 0.1)  # how far inside the box the interior crash starts, in turn
 _EXACT = 1e-13  # the fall in merit after which little but rounding is left
 _NEAR = 1e-6  # and that after which no other start of the crash is needed
 # A guess of the active bounds is tried once the error has fallen so far, and so few bounds change.
@@ -61,8 +63,9 @@ class LogRow(NamedTuple):
 
 
 class Run:
-    """One run of the algorithm. Its ``best`` point has the least residual, ``lowest`` the merit.
+    """One run of the algorithm.
 
+    ``best`` is the point of least residual so far, and ``lowest`` that of least merit.
     The interior crash is for sparse problems, or for any if ``always_interior``. Trial points
     overflow and divide by zero as a matter of course, so NumPy's warnings are off.
     """
@@ -124,7 +127,7 @@ class Run:
 
         self._is_sparse = sparse.issparse(problem.jacobian(point))
         if safeguards.crash and (self._is_sparse or self._always_interior):
-            point = yield from self._sparse_crash()
+            point = yield from self._crash_from_inside()
             if status := self._incurable_failure():
                 return status
         elif safeguards.crash and point.x.size >= _CRASH_SIZE:
@@ -145,7 +148,7 @@ class Run:
             final_merits.append(point.merit)
         return status
 
-    def _sparse_crash(self) -> Phase:
+    def _crash_from_inside(self) -> Phase:
         start = self.start
         point = yield from _quick_crash(self.problem, start)
         for depth in _DEPTHS:
@@ -232,7 +235,8 @@ class Run:
 def _newton(problem: ComplementarityProblem, point: Point, monotone: bool = False) -> Phase:
     """Search along Newton paths, for a merit below the largest of the last few.
 
-    If that freedom leads nowhere, the watchdog goes back to the lowest merit and withdraws it.
+    If that freedom leads nowhere, the watchdog goes back to the lowest merit, and from there
+    requires every step to lower it.
     """
     may_go_unchecked = problem.safeguards.watchdog and not monotone
     recent_merits = deque([point.merit], maxlen=_MEMORY if may_go_unchecked else 1)

@@ -1,7 +1,10 @@
 """Utilities with a constant elasticity of substitution, on one level or two (the paper's §2).
 
-This file has the utility functions and their parameters. ``ces_cost`` has the cost function that
-is dual to them, and ``ces_demand`` the demand that follows.
+    u(x) = (Σ_j a_j x_j^ρ)^(1/ρ),    ρ = (σ - 1) / σ.
+
+Nested CES applies that to the goods of each nest, and again to the nests. The coefficients a are
+the paper's *desires*. This file has the utilities and their parameters. ``ces_cost`` has the cost
+function that is dual to them, and ``ces_demand`` the demand that follows.
 """
 
 from collections.abc import Hashable, Mapping
@@ -77,7 +80,8 @@ class NestedCES(Utility):
     weights : array_like, DataFrame or sparse matrix
         The coefficients :math:`a`, a row for each trader and a column for each good.
     sigma_top, sigma_bottom : float or array_like
-        The elasticities between and within nests, for all traders or for each.
+        The elasticities between and within nests, for all traders or for each. Each gives its
+        :math:`\rho = (\sigma-1)/\sigma`.
     nests : sequence or mapping, optional
         A label for each good, or a list of nests, each a list of goods. By default, the first,
         middle and last third of the goods.

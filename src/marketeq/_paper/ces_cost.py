@@ -1,13 +1,17 @@
 r"""The cost function of nested CES, from which its demand follows.
 
-Good j has the share θ_j of its nest's weights. Nest g has the price index P_g, a power mean:
+For the coefficients a of a trader's utility, let B = a^σb, and let θ_j be good j's share of the sum
+of B over its nest. Nest g has the price index P_g, a power mean:
 
     P_g^(1-σb) = Σ_{j∈g} θ_j p_j^(1-σb).
 
-A unit of the nest costs C_g = A_g P_g, where A_g is a scale factor that no price changes. A unit of
-utility costs the power mean c of the C_g, with the shares Θ_g and the elasticity σt:
+A unit of the nest costs C_g = A_g P_g, with the scale factor A_g = (Σ_{j∈g} B_j)^(1/(1-σb)). Up to
+another such factor, which cancels from demand, a unit of utility costs the power mean c with
 
-    c^(1-σt) = Σ_g Θ_g C_g^(1-σt).
+    c^(1-σt) = Σ_g Θ_g C_g^(1-σt),
+
+where the nests have equal shares Θ_g. In the share form, B is given, A_g = 1, and Θ_g is the nest's
+share of all B.
 
 Each term's share of such a sum is also its share of spending. By Shephard's lemma, a unit uses
 
@@ -175,11 +179,11 @@ class UnitCost(NamedTuple):
         log(quantity bought), its share of the spending on its nest, and that nest's of the income.
         """
         bottom, top = self.bottom, self.top
-        log_sum, share_of_nest = bottom.log_sum_and_shares(bottom.log_terms(log_prices))
-        log_spent, nest_share = log_incomes, np.ones(log_sum.size)  # for each nest
+        log_sum, share_in_nest = bottom.log_sum_and_shares(bottom.log_terms(log_prices))
+        log_spent, nest_share_of_income = log_incomes, np.ones(log_sum.size)  # for each nest
         if log_sum.size > log_incomes.size:  # some buyer has several nests
             terms = top.log_terms(bottom.log_index(log_prices, log_sum) + self.log_scale)
-            log_top_sum, nest_share = top.log_sum_and_shares(terms)
+            log_top_sum, nest_share_of_income = top.log_sum_and_shares(terms)
             log_spent = top.spread(log_incomes) + (terms - top.spread(log_top_sum))
         # In this form, Leontief demand does not lose its digits to the logarithm of a zero price.
         log_bought = bottom.spread(log_spent - log_sum) + (
@@ -189,7 +193,7 @@ class UnitCost(NamedTuple):
             log_share = bottom.log_terms(log_prices) - bottom.spread(log_sum)
             from_shares = bottom.spread(log_spent) + log_share - log_prices
             log_bought = np.where(bottom.entry_sigma > _STEEP, from_shares, log_bought)
-        return log_bought, share_of_nest, bottom.spread(nest_share)
+        return log_bought, share_in_nest, bottom.spread(nest_share_of_income)
 
 
 class CostTable(NamedTuple):

@@ -10,9 +10,9 @@ in its nest, and draw the share ω_ik of her income from it. Her demand x_ij the
 The market's row j averages this over traders by their shares of the demand for good j. Every term
 is a share, so nothing can overflow.
 
-Demand has three forms, which tests hold together. ``DemandFormula`` works in logarithms, for any
-market at any prices. ``_ProductForm`` is a shortcut for most. ``_compiled.demand`` has both again
-as loops, which the solvers use and the residual never does.
+Demand has three forms, and tests check that they agree. ``DemandFormula`` works in logarithms, for
+any market at any prices. ``_ProductForm`` is a shortcut for most. ``_compiled.demand`` has both
+again as loops, which the solvers use and the residual never does.
 """
 
 import copy
@@ -226,7 +226,7 @@ class DemandFormula:
         return functools.reduce(np.logaddexp, parts)
 
     def _blocks(self) -> Iterable["TraderBlock"]:
-        """Cut the traders into blocks. Only a single one is kept: many outweigh the market."""
+        """Cut the traders into blocks. Several are not cached: they would take too much memory."""
         if self._only_block:
             return self._only_block
         sizes = _row_sizes(self._preferences.weights)
@@ -257,8 +257,8 @@ class Spending(NamedTuple):
     """What a block of traders buys. The first three have an element for each good wanted."""
 
     log_bought: Array
-    share_of_nest: Array  # t
-    nest_share: Array  # the nest's share of the income, s / t
+    share_in_nest: Array  # t
+    nest_share_of_income: Array  # the nest's share of the income, s / t
     share_of_earnings: Array  # ω, for each good owned
     log_demand: Array  # (goods,)
 
@@ -282,12 +282,16 @@ class TraderBlock:
     def spending(self, log_prices: Array, wealth: Wealth) -> Spending:
         good = self.cost.good
         log_incomes, share_of_earnings = self._log_incomes(log_prices, wealth)
-        log_bought, share_of_nest, nest_share = self.cost.spend(log_prices[good], log_incomes)
+        log_bought, share_in_nest, nest_share_of_income = self.cost.spend(
+            log_prices[good], log_incomes
+        )
         largest = np.full(log_prices.size, _LOWEST_LOG)
         np.maximum.at(largest, good, log_bought)
         total = np.bincount(good, np.exp(log_bought - largest[good]), log_prices.size)
         log_demand = largest + np.log(total)
-        return Spending(log_bought, share_of_nest, nest_share, share_of_earnings, log_demand)
+        return Spending(
+            log_bought, share_in_nest, nest_share_of_income, share_of_earnings, log_demand
+        )
 
     def table_of_wants(self, values: Array, as_sparse: bool) -> Matrix:
         """Put a value for each good wanted into a table of traders and goods."""
@@ -320,10 +324,10 @@ class ShareTables:
         # Each trader's share of the whole market's demand for each good.
         of_demand = np.exp(spending.log_bought - log_demand.clip(_LOWEST_LOG)[good])
         self.of_demand = block.table_of_wants(of_demand, as_sparse)
-        self.of_nest = block.table_of_wants(spending.share_of_nest, as_sparse)  # t
-        self.of_income = self.of_nest  # s
+        self.within_nest = block.table_of_wants(spending.share_in_nest, as_sparse)  # t
+        self.of_income = self.within_nest  # s
         if self._is_nested:
-            of_income = spending.share_of_nest * spending.nest_share
+            of_income = spending.share_in_nest * spending.nest_share_of_income
             self.of_income = block.table_of_wants(of_income, as_sparse)
         self.of_earnings: Matrix | None = None  # ω
         if block.has_endowments:
@@ -339,9 +343,9 @@ class ShareTables:
             across_nests = across_nests + self.of_earnings
         jacobian = _transpose_times(weights, across_nests)
         if self._is_nested:
-            within_nests = _transpose_times(weights, self.of_nest * (bottom - top)[:, None])
-            within_nests *= nests[:, None] == nests
-            jacobian += within_nests
+            same_nest_term = _transpose_times(weights, self.within_nest * (bottom - top)[:, None])
+            same_nest_term *= nests[:, None] == nests
+            jacobian += same_nest_term
         jacobian.flat[:: nests.size + 1] -= bottom @ weights  # the diagonal
         return jacobian
 
@@ -349,8 +353,8 @@ class ShareTables:
         """Return purchases and sales, without what owners buy back with the same good's proceeds.
 
         They are Σ_i x_ij (1 - ω_ij) as a share of demand, and Σ_i w_ij (1 - s_ij) as a share of
-        supply, where w is the endowment. Then come the Jacobians of each, in the same units, which
-        hold off the diagonal.
+        supply, where w is the endowment. Then come the Jacobians of each, in the same units, of
+        which only the entries off the diagonal are valid.
         """
         block = self._block
         owned = block.table_of_holdings(block.owned / supply[block.owned_good], self._as_sparse)
@@ -410,8 +414,8 @@ class _ProductForm:
         self._near_one = abs(1 - sigma) <= NEAR_ONE
         sums = self._in_nest @ self._by_good
         # A nest of which a trader wants nothing gets sums of 1, and no income.
-        self._is_empty = None if sums.all() else sums == 0
-        self._sums = np.where(sums == 0, 1.0, sums)
+        self._is_empty = (sums == 0).astype(float)
+        self._sums = sums + self._is_empty
         log_sums = np.log(self._sums)
 
         self._exponents = 1 - preferences.sigma_top
@@ -439,9 +443,7 @@ class _ProductForm:
             totals = self._weights @ (powered * prices)
             over_traders = self._by_good @ (incomes / totals)
         else:
-            totals = (self._in_nest * (powered * prices)) @ self._by_good
-            if self._is_empty is not None:
-                totals += self._is_empty
+            totals = (self._in_nest * (powered * prices)) @ self._by_good + self._is_empty
             levels = self._log_index(prices) if self._near_one else np.log(totals)
             log_spent = self._offsets + self._exponents * levels
             spent = np.exp(log_spent - np.maximum.reduce(log_spent))

@@ -38,7 +38,7 @@ class Reference(NamedTuple):
 
     log_prices: Array
     log_excess: Array  # log(demand / supply)
-    of_nest: Array  # each good's share of the spending on its nest
+    within_nest: Array  # each good's share of the spending on its nest
     nest_shares: Array  # each nest's share of the income; (traders, nests)
     of_demand: Array  # the trader's share of the demand for each good
     of_earnings: Array  # each good's share of the trader's income; empty in a Fisher market
@@ -57,7 +57,7 @@ def reference_at(market: MarketModel, log_prices: Array) -> Reference:
     return Reference(
         log_prices,
         log_excess,
-        of_nest=dense(shares.of_nest),
+        within_nest=dense(shares.within_nest),
         nest_shares=shares.of_income @ np.eye(nests.max() + 1)[nests],
         of_demand=dense(shares.of_demand),
         of_earnings=np.empty(0) if shares.of_earnings is None else dense(shares.of_earnings),

@@ -4,8 +4,9 @@ With the budgets e and the supplies q, it is
 
     maximise Σ_i e_i log u_i(x_i)   subject to   Σ_i x_ij ≤ q_j.
 
-Quantities and utilities are ratios to those at the reference prices. A CES utility is then a power
-mean of order ρ = 1 - 1/σ, weighted by the shares of spending, and a nested one a mean of means.
+Quantities and utilities are ratios to those at the reference prices of ``convex_cones``. A CES
+utility is then a power mean of order ρ = 1 - 1/σ, weighted by the shares of spending, and a nested
+one a mean of means. ``scaling`` is the exponent of ``cone_scales``, and changes only the rounding.
 """
 
 import cvxpy as cp
@@ -41,9 +42,9 @@ def _ces_program(market: MarketModel, log_prices: Array, scaling: float) -> Coni
     reference = reference_at(market, roughly_clearing(market, log_prices))
     m, n = reference.of_demand.shape
     nests = reference.nest_shares.shape[1]
-    i, j = np.nonzero(np.maximum(reference.of_nest, reference.of_demand) > NEGLIGIBLE_SHARE)
-    of_nest, of_demand = reference.of_nest[i, j], reference.of_demand[i, j]
-    scale = cone_scales(n * np.maximum(of_nest, of_demand), scaling)
+    i, j = np.nonzero(np.maximum(reference.within_nest, reference.of_demand) > NEGLIGIBLE_SHARE)
+    within_nest, of_demand = reference.within_nest[i, j], reference.of_demand[i, j]
+    scale = cone_scales(n * np.maximum(within_nest, of_demand), scaling)
     bought = cp.multiply(1 / scale, cp.Variable(i.size))
 
     # A bundle is what one trader buys of one nest. With a single nest, it is her utility.
@@ -51,7 +52,7 @@ def _ces_program(market: MarketModel, log_prices: Array, scaling: float) -> Coni
     owner = bundles // nests
     utilities = bundle_sizes = cp.Variable(bundles.size)
     rho = 1 - 1 / snapped_to_one(preferences.sigma_bottom)
-    terms = Terms(bundle_of_entry, of_nest, scale)
+    terms = Terms(bundle_of_entry, within_nest, scale)
     constraints = below_mean(bundle_sizes, bought, terms, rho[owner])
     if nests > 1:
         utilities = cp.Variable(m)
@@ -140,6 +141,6 @@ def _with_cheap_goods_corrected(market: MarketModel, log_prices: Array) -> Array
     unresolved = size * np.minimum(bottom, top).clip(max=1) > threshold
     error = unresolved * reference.log_excess
     in_nest = np.eye(reference.nest_shares.shape[1])[preferences.nests]
-    by_nest = (reference.of_nest * error) @ in_nest  # (traders, nests)
+    by_nest = (reference.within_nest * error) @ in_nest  # (traders, nests)
     shared = unresolved * (reference.of_demand * by_nest[:, preferences.nests]).sum(axis=0)
     return log_prices + (error - shared) / bottom + shared / top

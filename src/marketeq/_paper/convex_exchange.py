@@ -1,27 +1,28 @@
 r"""The convex programs for CES exchange markets (Codenotti et al., 2005), in two forms.
 
-**The smooth form** has n + m unknowns. With B = a^σ, trader i buys B_ij z_i p_j^-σ of good j. So
-she spends z_i D_i, where D_i = Σ_k B_ik p_k^(1-σ), out of the income I_i = Σ_k w_ik p_k. With the
-supplies q, and for σ ≥ 1, the program is
+**The smooth form** has n + m unknowns. With B = a^σ, trader i buys B_ij z_i p_j^-σ of good j,
+where the unknown z_i scales her bundle. So she spends z_i D_i, where D_i = Σ_k B_ik p_k^(1-σ), out
+of the income I_i = Σ_k w_ik p_k. With the supplies q, and for σ ≥ 1, the program is
 
     maximise t,  with  log(demand_j / q_j) ≥ t  and  log(I_i / (z_i D_i)) ≥ t.
 
-For 1/2 ≤ σ ≤ 1 both logarithms change sign. By Walras' law the optimum is t = 0. For each t the
-constraints describe a convex set in s = p^σ and z, so every local optimum is global, in any
-coordinates. SLSQP is given log p and log z, which keeps it in the domain, and in scale where s
-spans many orders of magnitude.
+For 1/2 ≤ σ ≤ 1 both logarithms are at most -t instead. By Walras' law the optimum is t = 0. For any
+t the constraints describe a convex set in s = p^σ and z. Each bounds a ratio of a concave and a
+convex function, so every local optimum is global, in any coordinates. SLSQP is given log p and
+log z, which keeps it in the domain, and in scale where s spans many orders of magnitude.
 
-**The conic form** works in s and z, as ratios to their reference values. Take one σ for all at
-first. Trader i buys z_i / s_j times the reference quantity of good j. Two power means of s give her
-income and her cost of living, each raised to σ:
+**The conic form** works in s and z, as ratios to their values at the reference prices of
+``convex_cones``, which also defines the power mean M. Take one σ for all at first. Trader i buys
+z_i / s_j times the reference quantity of good j. Her income to the power σ, and her cost of living
+to the power σ, are
 
-    I_i = M_{1/σ}(s), weighted by shares of income;  C_i = M_{1/σ-1}(s), by shares of spending.
+    Y_i = M_{1/σ}(s), weighted by shares of income;  C_i = M_{1/σ-1}(s), by shares of spending.
 
 The program maximises a margin t, with Σ s = n and every good's demand equal to its supply, which
 is linear in s and z, and with
 
-    σ ≥ 1:        z_i + t ≤ I_i^(1/σ) C_i^(1-1/σ)    (nobody overspends; I and C are concave)
-    1/2 ≤ σ ≤ 1:  I_i ≤ (z_i - t)^σ C_i^(1-σ)        (nobody underspends; I is convex, C concave)
+    σ ≥ 1:        z_i + t ≤ Y_i^(1/σ) C_i^(1-1/σ)    (nobody overspends; Y and C are concave)
+    1/2 ≤ σ ≤ 1:  Y_i ≤ (z_i - t)^σ C_i^(1-σ)        (nobody underspends; Y is convex, C concave)
 
 Again the optimum is t = 0, with every constraint tight. At σ = 1 it is a linear program.
 
@@ -195,7 +196,7 @@ def _conic_program(market: MarketModel, log_prices: Array, scaling: float) -> Co
     bounded_by_mean = below_mean if are_substitutes else above_mean
     constraints += bounded_by_mean(income, s[goods], terms, np.full(m, 1 / S))
     if (sigma != 1).any():  # at σ = 1 the cost of living drops out
-        terms, goods = _terms(reference.of_nest * (sigma != 1)[:, None], scaling)
+        terms, goods = _terms(reference.within_nest * (sigma != 1)[:, None], scaling)
         constraints += below_mean(cost, s[goods], terms, (1 - sigma) / S)
 
     one_term_each = Terms(np.arange(m), np.ones(m), np.ones(m))

@@ -65,15 +65,15 @@ class FisherMarket(Market):
     array([0., 4.])
     """
 
+    @np.errstate(over="ignore")
     def __init__(self, utility: Any, budgets: Any, supply: Any = None) -> None:
         utility = as_utility(utility)
         preferences = preferences_of(utility)
         budgets, traders = as_vector(budgets, "budgets", preferences.traders)
         if not budgets.any():
             raise ValueError("budgets are all zero; at least one trader needs money")
-        with np.errstate(over="ignore"):
-            if budgets.sum() == np.inf:
-                raise ValueError("the budgets sum to infinity; use a larger unit of money")
+        if budgets.sum() == np.inf:
+            raise ValueError("the budgets sum to infinity; use a larger unit of money")
         if supply is None:
             supply = np.ones(len(preferences.goods.names))
         supply, goods = as_vector(supply, "supply", preferences.goods)

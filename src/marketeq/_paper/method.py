@@ -3,6 +3,7 @@
 A method is a function ``solve(market, start, limits, *, options...) -> Answer``. Its keyword-only
 parameters are the options that ``marketeq.solve`` accepts for it. Every good of ``market`` is
 wanted, and ``start`` is positive. It raises ``ValueError`` for a market that it does not apply to.
+``market`` is a ``MarketModel``, and not the object that users hold.
 After each iteration it calls ``limits.report``, and asks ``limits.reason_to_stop`` whether to end.
 """
 

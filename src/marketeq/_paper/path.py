@@ -31,8 +31,8 @@ from .method import STALLED, Answer, Limits, function_of
 from .residual import residual
 
 MAX_ITER = 500
-# The merit counts a variable far below its F as being at zero. CES prices are never zero, however
-# small, so they are quoted in a unit that makes them all huge.
+# The solver's measure of error takes a variable that is far smaller than its F for one at zero. CES
+# prices are never zero, however small, so they are quoted in a unit that makes them all huge.
 _CES_QUOTE = 2.0**300
 
 

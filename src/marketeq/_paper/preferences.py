@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from .._support.arrays import Array, Indices, Mask, Matrix, submatrix, with_zero_columns
-from .._support.inputs import Axis, NamedTable, align, as_table, matched_table
+from .._support.inputs import Axis, NamedTable, align, as_table, as_vector, matched_table
 from .ces_cost import CostTable
 
 if TYPE_CHECKING:
@@ -85,15 +85,15 @@ class Preferences(ABC):
     def utility(self, prices: Array, incomes: Array, allocation: Matrix | None) -> Array:
         """Return each trader's utility from her best bundle at these prices and incomes.
 
-        A family with several best bundles gets the solver's ``allocation``. Others ignore it.
+        Only a family with several best bundles should look at ``allocation``, which may be None.
         """
 
     @abstractmethod
     def insatiable(self, free: Mask) -> Matrix:
         """Suppose that the goods in ``free`` cost nothing, and that a trader has no income.
 
-        Mark those that would still raise her utility without limit, in a sparse boolean matrix of
-        the shape (traders, goods).
+        Mark those of them that would raise her utility without limit, in a sparse boolean matrix
+        of the shape (traders, goods).
         """
 
     # What a family may give
@@ -101,8 +101,8 @@ class Preferences(ABC):
     def cost_table(self) -> CostTable:
         """Describe the family as nested CES costs, which the method "general" works with."""
         raise ValueError(
-            f"{type(self).__name__} is not a case of nested CES, so it cannot go into an economy "
-            "with firms, or a list with Leontief or linear traders"
+            f"{type(self).__name__} is not a case of nested CES, so it needs smooth demand, and "
+            "cannot go into an economy with firms or a list with Leontief or linear traders"
         )
 
     def unit_cost(self, prices: Array) -> Array:
@@ -111,17 +111,22 @@ class Preferences(ABC):
 
     # What the library does for every family
 
-    def matched(self, table: Any, what: str) -> Matrix:
-        """Check and copy a further table of the user's, in the order of the weights."""
-        return matched_table(table, what, self.traders, self.goods).matrix
+    def matched(self, data: Any, what: str, axis: Axis | None = None) -> Matrix:
+        """Check and copy more of the user's data, matching its names to those of the weights.
+
+        It is a table, or a vector along ``axis``, which is ``self.traders`` or ``self.goods``.
+        """
+        if axis is None:
+            return matched_table(data, what, self.traders, self.goods).matrix
+        return as_vector(data, what, axis)[0]
 
     @cached_property
+    @np.errstate(over="ignore")
     def wanted(self) -> Mask:
         """The goods that someone wants."""
         if self.all_want_all:
             return np.ones(self.weights.shape[1], dtype=bool)
-        with np.errstate(over="ignore"):
-            return np.ones(self.weights.shape[0]) @ self.weights > 0
+        return np.ones(self.weights.shape[0]) @ self.weights > 0
 
     def subset(self, traders: Indices, goods: Indices) -> Self:
         """Return these traders' preferences over ``goods``, which hold all that they want."""
@@ -131,21 +136,18 @@ class Preferences(ABC):
             if len(axes) == 2:
                 setattr(part, name, submatrix(values, traders, goods))
             elif len(axes) == 1:
-                setattr(part, name, values[traders if axes == ("trader",) else goods])
+                setattr(part, name, values[traders if "trader" in axes else goods])
         part.traders, part.goods = self.traders.part(traders), self.goods.part(goods)
         return part
 
     def with_unwanted(self, names: tuple[Hashable, ...]) -> Self:
-        """Add goods that none of these traders wants, at the end.
-
-        They are 0 in each table. A parameter with one value for each good repeats its last.
-        """
+        """Add goods at the end that none of these traders wants. Their parameters are all 0."""
         wider = copy.copy(self)
         for name, axes in self.checked_parameters().items():
             if len(axes) == 2:
                 setattr(wider, name, with_zero_columns(getattr(self, name), len(names)))
-            elif axes == ("good",):
-                setattr(wider, name, np.pad(getattr(self, name), (0, len(names)), mode="edge"))
+            elif "good" in axes:
+                setattr(wider, name, np.pad(getattr(self, name), (0, len(names))))
         wider.goods = self.goods.extended(names)
         wider.all_want_all = False
         return wider
@@ -172,10 +174,10 @@ class Preferences(ABC):
         for name, axes in self.parameters.items():
             values: Any = getattr(self, name, None)
             is_array = isinstance(values, np.ndarray | sparse.csr_array)
-            if axes and not (is_array and values.shape == shapes.get(axes)):
+            if axes and not (is_array and values.shape == shapes.get(tuple(axes))):
                 raise TypeError(
-                    f"{family}.{name} must be an array with the axes {axes}, one of "
-                    f"{list(shapes)}; read a user's table with self.matched"
+                    f"{family}.{name} is declared with the axes {axes}. They must be one of "
+                    f"{list(shapes)}, and it must be an array of that shape, as self.matched gives"
                 )
         return declared
 

@@ -15,7 +15,7 @@ _Trial = TypeVar("_Trial")
 
 DIFFERENCE_STEP = 1e-7  # a relative change of prices, near the square root of rounding
 ARMIJO_SHARE = 1e-4  # the usual choice: nearly any real decrease is accepted
-_LEAST_PREDICTED_GAP = 1e-2  # its cube, a millionth, is the most that a step may aim to gain
+_LEAST_PREDICTED_GAP = 1e-2  # a step aims to leave at least the cube of this share of the gap
 # A step goes this share of the way to the boundary: the first if blocked at once, and rising by
 # the second to 0.995 for a full step.
 _BOUNDARY_SHARE, _BOUNDARY_BONUS = 0.8, 0.195
