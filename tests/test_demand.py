@@ -38,10 +38,10 @@ def test_the_two_formulas_agree_at_any_prices(family, block, monkeypatch):
     for _ in range(60):
         market = draw(rng, family)
         demand, y = market.demand, rng.normal(0, rng.choice([1, 30, 200]), market.supply.size)
-        excess, slopes = demand.linearise(y)
+        excess, jacobian = demand.linearise(y)
         plain = demand.formula.linearise(y, demand.wealth)
         np.testing.assert_allclose(plain[0], excess, rtol=1e-9, atol=1e-9)
-        np.testing.assert_allclose(plain[1], slopes, rtol=1e-8, atol=1e-8)
+        np.testing.assert_allclose(plain[1], jacobian, rtol=1e-8, atol=1e-8)
         np.testing.assert_allclose(demand.formula.log_excess(y, demand.wealth), excess, atol=1e-8)
         prices = np.exp(y.clip(-100, 100)) * (rng.random(y.size) < 0.85)
         np.testing.assert_allclose(
@@ -70,19 +70,19 @@ def test_the_balance_has_the_sign_of_excess_demand_and_the_right_slopes(family, 
     assert len(whole) > 10
     for market in whole:
         demand, (y, move) = market.demand, rng.normal(size=(2, market.supply.size))
-        (balance, slopes, gap), excess = demand.trade_balance(y), demand.log_excess(y)
+        (balance, jacobian, gap), excess = demand.trade_balance(y), demand.log_excess(y)
         assert gap == pytest.approx(np.abs(excess).max(), abs=1e-12)
         assert (balance * excess > -1e-13).all()
         ahead, behind = (demand.trade_balance(y + h * move)[0] for h in (1e-5, -1e-5))
-        np.testing.assert_allclose(slopes @ move, (ahead - behind) / 2e-5, rtol=1e-4, atol=1e-4)
+        np.testing.assert_allclose(jacobian @ move, (ahead - behind) / 2e-5, rtol=1e-4, atol=1e-4)
 
 
 def test_the_balance_keeps_its_digits_where_excess_demand_has_none():
     # Each spends 1e-13 or 3e-13 of her income on the other's good.
     market = me.ExchangeMarket(me.CES([[1, 1e-13], [3e-13, 1]], 1), np.eye(2))
-    balance, slopes, _ = model_of(market).demand.trade_balance(np.zeros(2))
+    balance, jacobian, _ = model_of(market).demand.trade_balance(np.zeros(2))
     np.testing.assert_allclose(balance, [np.log(3), -np.log(3)], rtol=1e-2)
-    np.testing.assert_allclose(slopes, [[-1, 1], [1, -1]], rtol=2e-2)
+    np.testing.assert_allclose(jacobian, [[-1, 1], [1, -1]], rtol=2e-2)
 
 
 def test_a_thin_market_has_the_slopes_of_its_full_table(in_numpy):

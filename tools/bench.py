@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import complementarity, corners, economies, large, small, surroundings
+from benchmarks import complementarity, economies, large, linear_and_leontief, small, surroundings
 
 from marketeq_book.experiments import status
 
@@ -11,8 +11,8 @@ PARTS = {
     "hard": small.hard_markets,
     "tatonnement": small.tatonnement_loop,
     "large": large.large_markets,
-    "linear": corners.linear_fisher,
-    "ratings": corners.ratings,
+    "linear": linear_and_leontief.linear_fisher,
+    "ratings": linear_and_leontief.ratings,
     "mcp": complementarity.sparse_problems,
     "path": complementarity.against_path,
     "firms": economies.production,

@@ -18,12 +18,12 @@ def stone_geary(p):
     return (NEEDS + SHARES * ((OWNED - NEEDS) @ p)[:, None] / p).sum(axis=0) - SUPPLY
 
 
-def slopes(p):
+def derivatives(p):
     spent = SHARES.T @ (OWNED - NEEDS)
     return spent / p[:, None] - np.diag(spent @ p / p**2)
 
 
-@pytest.mark.parametrize("jacobian", [None, slopes])
+@pytest.mark.parametrize("jacobian", [None, derivatives])
 @pytest.mark.parametrize(("method", "tol"), [("auto", 1e-9), ("path", 1e-9), ("tatonnement", 1e-4)])
 def test_stone_geary_prices_are_an_eigenvector(method, tol, jacobian):
     values, vectors = np.linalg.eig(
@@ -98,7 +98,7 @@ def test_a_bad_supply_is_refused(supply):
 
 def test_a_transposed_jacobian_is_refused():
     with pytest.raises(ValueError, match="jacobian disagrees"):
-        me.CustomMarket(stone_geary, SUPPLY, lambda p: slopes(p).T)
+        me.CustomMarket(stone_geary, SUPPLY, lambda p: derivatives(p).T)
 
 
 @pytest.mark.parametrize("method", ["welfare", "convex"])

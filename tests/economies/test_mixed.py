@@ -98,10 +98,12 @@ def test_a_list_of_ces_traders_has_kehoes_three_equilibria():
 def test_the_jacobian_of_a_list_exists_where_a_leontief_good_is_free():
     utilities = [me.CES([[1, 2, 0]], 0.5), me.Leontief([[1, 0, 2]])]
     market, prices = me.ExchangeMarket(utilities, [[1, 2, 3], [3, 1, 1]]), np.array([1.0, 2, 0])
-    slopes = [
+    derivatives = [
         market.excess_demand(prices + h) - market.excess_demand(prices) for h in 1e-7 * np.eye(3)
     ]
-    assert market.jacobian(prices) == pytest.approx(np.transpose(slopes) / 1e-7, rel=1e-5, abs=1e-6)
+    assert market.jacobian(prices) == pytest.approx(
+        np.transpose(derivatives) / 1e-7, rel=1e-5, abs=1e-6
+    )
     assert market.demand([0, 1, 1])[0, 0] == np.inf
 
 

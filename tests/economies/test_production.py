@@ -177,16 +177,16 @@ def test_the_residual_covers_profits_losses_and_taxes():
     prices, level = np.array([6.0, 1, 5]), np.array([3.0])
     utility, owned = mathiesen().utility, mathiesen().endowments
 
-    def judged(net, levels, taxes=None):
+    def residual_of(net, levels, taxes=None):
         model = model_of(me.ProductionEconomy(utility, owned, activities(net, taxes)))
         return residual(model, prices, levels=np.array(levels, float))
 
-    assert judged([[1, -1, -1]], level) < 1e-14
-    assert judged([[1, -1, -1], [1, -2, -1]], [3, 0]) < 1e-14
-    assert judged([[1, -1, -1], [1, -2, -1]], [3, 1e-30]) == pytest.approx(1 / 7)
-    assert judged([[1, -1, -1], [2, -1, -1]], [3, 0]) == pytest.approx(1 / 2)
-    assert judged([[1, -1, -1]], level, [[0, 0, 0.2]]) == pytest.approx(1 / 7)
-    assert judged([[1, -1, -1]], [2.7]) == pytest.approx(0.1)
+    assert residual_of([[1, -1, -1]], level) < 1e-14
+    assert residual_of([[1, -1, -1], [1, -2, -1]], [3, 0]) < 1e-14
+    assert residual_of([[1, -1, -1], [1, -2, -1]], [3, 1e-30]) == pytest.approx(1 / 7)
+    assert residual_of([[1, -1, -1], [2, -1, -1]], [3, 0]) == pytest.approx(1 / 2)
+    assert residual_of([[1, -1, -1]], level, [[0, 0, 0.2]]) == pytest.approx(1 / 7)
+    assert residual_of([[1, -1, -1]], [2.7]) == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("copies", [1, 2])

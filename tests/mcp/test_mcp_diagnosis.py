@@ -67,8 +67,8 @@ def test_small_solutions_are_not_taken_for_a_collapse(problem):
 def test_levels_that_are_too_small_to_matter_are_not_taken_for_prices():
     F, jacobian, *box = models.trade(7, 6)
     units = np.repeat([1e10, 1, 1e10], [294, 49, 7])
-    slopes = lambda x: jacobian(x / units) / units  # noqa: E731
-    result = solve_mcp(lambda x: F(x / units), slopes, *(units * v for v in box), max_iter=1)
+    derivatives = lambda x: jacobian(x / units) / units  # noqa: E731
+    result = solve_mcp(lambda x: F(x / units), derivatives, *(units * v for v in box), max_iter=1)
     assert "numeraire" not in result.message
 
 
@@ -158,10 +158,10 @@ def test_bounds_are_matched_by_name(start, lower, upper):
 
 
 def test_F_and_its_jacobian_are_matched_by_name():
-    slopes = pd.DataFrame({"b": [1, 3], "a": [0, 2]}, index=["b", "a"])
+    derivatives = pd.DataFrame({"b": [1, 3], "a": [0, 2]}, index=["b", "a"])
     for kind in dict, pd.Series:
         F = lambda x, kind=kind: kind({"b": x[1] - 1, "a": 2 * x[0] + 3 * x[1] - 7})  # noqa: E731
-        result = solve_mcp(F, lambda x: slopes, {"a": 5, "b": 5})
+        result = solve_mcp(F, lambda x: derivatives, {"a": 5, "b": 5})
         assert (result.x.tolist(), result.iterations) == (pytest.approx([2, 1]), 1)
 
 

@@ -59,8 +59,8 @@ def test_the_models_have_the_jacobians_of_their_F_and_the_yardstick_solves_them(
 def test_units_that_differ_by_four_decades_are_no_obstacle(name):
     F, jacobian, *box = MODELS[name]()
     rows, columns = 10 ** np.random.default_rng(1).uniform(-2, 2, (2, box[0].size))
-    slopes = lambda x: jacobian(columns * x) * rows[:, None] * columns  # noqa: E731
-    result = solved(MCP(lambda x: rows * F(columns * x), slopes, *(v / columns for v in box)))
+    derivatives = lambda x: jacobian(columns * x) * rows[:, None] * columns  # noqa: E731
+    result = solved(MCP(lambda x: rows * F(columns * x), derivatives, *(v / columns for v in box)))
     assert result.iterations < 60
 
 

@@ -314,14 +314,14 @@ def test_a_product_of_light_and_heavy_rows():
 
 def test_elimination_keeps_a_leak_that_subtraction_would_lose():
     rng = np.random.default_rng(0)
-    links = rng.random((100, 100))
+    flows = rng.random((100, 100))
     leak = 1e-30 * rng.random(100)
-    # With symmetric links, equal unknowns exchange nothing and only the leak is left.
-    np.testing.assert_allclose(elimination.factorise(links + links.T, leak)(leak), 1, rtol=1e-12)
+    # With symmetric flows, equal unknowns exchange nothing and only the leak is left.
+    np.testing.assert_allclose(elimination.factorise(flows + flows.T, leak)(leak), 1, rtol=1e-12)
 
 
 def test_elimination_by_halves_agrees_with_lapack():
     rng = np.random.default_rng(0)
-    links, (leak, side) = rng.random((301, 301)), rng.random((2, 301))
-    expected = np.linalg.solve(np.diag(links.sum(axis=0) + leak) - links, side)
-    np.testing.assert_allclose(elimination.factorise(links, leak)(side), expected, rtol=1e-10)
+    flows, (leak, side) = rng.random((301, 301)), rng.random((2, 301))
+    expected = np.linalg.solve(np.diag(flows.sum(axis=0) + leak) - flows, side)
+    np.testing.assert_allclose(elimination.factorise(flows, leak)(side), expected, rtol=1e-10)

@@ -42,7 +42,7 @@ def sparse_problems() -> Iterator[Row]:
 
 
 def against_path() -> Iterator[Row]:
-    """On the same callbacks: those of Figure 1's markets, posed as MPSGE does."""
+    """On the same callbacks: those of Figure 1's markets, formulated as MPSGE does."""
     if not (library := os.environ.get("MARKETEQ_PATH_LIBRARY")):
         yield Row("time an iteration ÷ PATH's", "solve_mcp", "needs MARKETEQ_PATH_LIBRARY")
         return

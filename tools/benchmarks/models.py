@@ -62,9 +62,9 @@ def trade(regions: int, goods: int, seed: int = 0) -> MCP:
         return f
 
     def jacobian(x: Array) -> sparse.csr_array:
-        slopes = np.append(shares * x[income] / x[price] ** 2, -shares / x[price])
+        derivatives = np.append(shares * x[income] / x[price] ** 2, -shares / x[price])
         return M + sparse.csr_array(
-            (slopes, (np.tile(price, 2), np.append(price, income))), M.shape
+            (derivatives, (np.tile(price, 2), np.append(price, income))), M.shape
         )
 
     start = np.concatenate([np.zeros(net.shape[1]), np.ones(markets + regions), labour])
@@ -105,8 +105,8 @@ def traffic(side: int, destinations: int, seed: int = 0) -> MCP:
         return M @ x + np.concatenate([times, -trips, np.zeros(streets)])
 
     def jacobian(x: Array) -> sparse.csr_array:
-        slopes = 0.6 * empty * x[street] ** 3 / capacity**4
-        return M + sparse.csr_array((slopes, (np.arange(flows), street)), M.shape)
+        derivatives = 0.6 * empty * x[street] ** 3 / capacity**4
+        return M + sparse.csr_array((derivatives, (np.arange(flows), street)), M.shape)
 
     lower, upper = np.repeat([0, -np.inf], [size - streets, streets]), np.full(size, np.inf)
     ends = rng.choice(junctions, destinations, replace=False)

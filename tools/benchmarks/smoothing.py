@@ -30,8 +30,8 @@ def smoothing_newton(problem: MCP, tol: float = 1e-9, max_iter: int = 500) -> Ar
         if problem.violation(np.clip(x, lower, upper)) <= tol:
             break
         value, by_x, by_f = equations(x, mu)
-        slopes = sparse.diags_array(by_f) @ jacobian(x) + sparse.diags_array(by_x + 1e-12)
-        step, error, length = splu(slopes.tocsc()).solve(-value), np.linalg.norm(value), 1.0
+        derivatives = sparse.diags_array(by_f) @ jacobian(x) + sparse.diags_array(by_x + 1e-12)
+        step, error, length = splu(derivatives.tocsc()).solve(-value), np.linalg.norm(value), 1.0
         while length > 1e-10:
             reached = np.linalg.norm(equations(x + length * step, mu)[0])
             if reached <= (1 - 1e-4 * length) * error:

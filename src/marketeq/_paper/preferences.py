@@ -166,8 +166,10 @@ class Preferences(ABC):
         """Return the axes of every array, or refuse one that ``subset`` would get wrong."""
         family = type(self).__name__
         declared = _BASE_PARAMETERS | self.parameters
-        for name, value in self.__getstate__().items():
-            if name not in declared and not isinstance(value, _NEEDS_NO_DECLARATION):
+        for name in vars(self).keys() - declared:
+            if not (
+                isinstance(getattr(self, name), _NEEDS_NO_DECLARATION) or self._is_cached(name)
+            ):
                 raise TypeError(f"{family}.parameters must give the axes of {name!r}")
         m, n = self.weights.shape
         shapes = {("trader", "good"): (m, n), ("trader",): (m,), ("good",): (n,)}
@@ -183,11 +185,10 @@ class Preferences(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave cached properties out of copies and pickles, where they would be stale."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not isinstance(getattr(type(self), name, None), cached_property)
-        }
+        return {name: value for name, value in vars(self).items() if not self._is_cached(name)}
+
+    def _is_cached(self, name: str) -> bool:
+        return isinstance(getattr(type(self), name, None), cached_property)
 
 
 class HomotheticPreferences(Preferences):
