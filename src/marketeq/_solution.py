@@ -292,8 +292,9 @@ def _as_html(solution: Solution) -> str:
 
 
 def _html_table(names: Sequence[Hashable], rows: list[str]) -> str:
-    headings = (escape(short_name(name)) for name in names[:_SHOWN_GOODS])
-    header = "".join(f'<th scope="col">{heading}</th>' for heading in headings)
+    header = "".join(
+        f'<th scope="col">{escape(short_name(name))}</th>' for name in names[:_SHOWN_GOODS]
+    )
     return (
         '<div style="overflow-x: auto"><table class="dataframe">'
         f"<thead><tr><td></td>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table></div>"

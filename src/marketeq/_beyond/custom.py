@@ -122,11 +122,12 @@ class _CustomDemand(Demand):
             return np.array(dense(given))
         # A free good's step is relative to the price at which it would have the average value.
         usual = np.where(prices > 0, prices, prices @ supply / supply.size / supply)
-        columns = [
-            one_sided_difference(self.excess, prices, excess, j, [raised])
-            for j, raised in enumerate(prices + DIFFERENCE_STEP * usual)
-        ]
-        return np.column_stack(columns)
+        return np.column_stack(
+            [
+                one_sided_difference(self.excess, prices, excess, j, [raised])
+                for j, raised in enumerate(prices + DIFFERENCE_STEP * usual)
+            ]
+        )
 
 
 class _CustomModel(ExchangeModel):

@@ -63,8 +63,9 @@ def solve(market: MarketModel, start: Array, limits: Limits) -> Answer:
     def to_market_prices(prices: Array) -> Array:
         return prices * market.demand.wealth.budgets.max() / market.supply
 
-    candidates = _interior_point(scaled_market)
-    best, iterations, status = best_candidate(candidates, limits, MAX_FISHER_ITER, to_market_prices)
+    best, iterations, status = best_candidate(
+        _interior_point(scaled_market), limits, MAX_FISHER_ITER, to_market_prices
+    )
     return Answer(to_market_prices(best.prices), iterations, status)
 
 
@@ -91,7 +92,7 @@ def _interior_point(market: LeontiefMarket) -> Iterator[Candidate]:
         if (direction_for := _linearise(R, primal, dual)) is None:
             return
         centre = duality_gap * first_distance
-        _, move = mehrotra_directions(direction_for, primal * dual, centre, goal, goods)
+        _, move, _ = mehrotra_directions(direction_for, primal * dual, centre, goal, goods)
         length = move.safe_step()
         primal, dual = primal * (1 + length * move.primal), dual * (1 + length * move.dual)
         prices = primal[goods]

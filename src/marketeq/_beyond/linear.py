@@ -68,8 +68,9 @@ def solve(market: MarketModel, start: Array, limits: Limits) -> Answer:
         funded = ownership.any(axis=1)
         m = int(funded.sum())
         edges = Edges(funded.cumsum()[traders] - 1, goods, (m, start.size))
-        below_best = _below_best(edges, log_values[inside])
-        scaled = LinearMarket(edges, below_best, np.zeros(m), ownership[funded], of_good)
+        scaled = LinearMarket(
+            edges, _below_best(edges, log_values[inside]), np.zeros(m), ownership[funded], of_good
+        )
         all_log_values = np.log(dense(weights)[funded]) + np.log(market.supply)
 
         def to_market_prices(prices: Array) -> Array:

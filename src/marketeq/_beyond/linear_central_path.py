@@ -237,7 +237,7 @@ def _whole_step(market: LinearMarket, point: PathPoint) -> PathPoint:
 
 
 def _mehrotra_step(market: LinearMarket, point: PathPoint) -> PathPoint:
-    _, move = mehrotra_directions(_linearise(market, point), point.products, point.duality_gap)
+    _, move, _ = mehrotra_directions(_linearise(market, point), point.products, point.duality_gap)
     length = move.safe_step()
     return _point(
         market,

@@ -104,17 +104,24 @@ def solve(market: MarketModel, start: Array, limits: Limits) -> Answer:
     elif descents > _MAX_DESCENTS:
         good = market.goods.label(form.on_floor(x).argmax())
         answer.message = f"{good} is left over at the least of prices, but cannot be free"
-    details = {"pivots": effort.pivots, "log": tuple(run.log)}
-    return replace(answer, iterations=iterations, status=status, details=details)
+    return replace(
+        answer,
+        iterations=iterations,
+        status=status,
+        details={"pivots": effort.pivots, "log": tuple(run.log)},
+    )
 
 
 def _check_size(market: MarketModel) -> None:
     economy = economy_of(market)
     variables = economy.activities + economy.markets + economy.traders
-    pairs = "pairs of goods that one trader or firm may both want"
     for size, limit, what in (
         (variables, SPARSE_LIMIT, "firms, goods, traders and linear weights"),
-        (economy.cross_price_terms, _MAX_CROSS_PRICE_TERMS, pairs),
+        (
+            economy.cross_price_terms,
+            _MAX_CROSS_PRICE_TERMS,
+            "pairs of goods that one trader or firm may both want",
+        ),
     ):
         if size > limit:
             raise ValueError(

@@ -72,8 +72,9 @@ def solve(market: MarketModel, start: Array, limits: Limits) -> Answer:
         log_prices = log_prices.clip(-_LOG_FLOAT_RANGE, _LOG_FLOAT_RANGE)
     elif status == STALLED and start.size > MAX_DENSE_GOODS:
         message = f"matrix-free steps stalled, and dense ones stop at {MAX_DENSE_GOODS:,} goods"
-    details = {"scheme": best.scheme}
-    return Answer(np.exp(log_prices), best.iterations, status, message, details=details)
+    return Answer(
+        np.exp(log_prices), best.iterations, status, message, details={"scheme": best.scheme}
+    )
 
 
 def _normalised(market: MarketModel, log_prices: Array) -> Array:

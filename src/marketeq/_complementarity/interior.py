@@ -7,7 +7,7 @@ and corrector suggest. That takes a few dozen factorisations, whatever the size.
 falls faster than its multiplier is taken to be active.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,9 @@ from .linear_algebra import (
 from .problem import ComplementarityProblem, Point, merit
 
 _TO_THE_BOUNDARY = 0.995  # of the longest step that keeps every slack and multiplier positive
+_MOST_CENTRING = 0.9  # so that every step aims at some progress
+# A step below the first length gets so many correctors, if each multiplies it by the third.
+_LONG_ENOUGH, _CORRECTORS, _WORTHWHILE = 0.9, 2, 1.05
 _SHORTEST_STEP, _HALVINGS = 1e-8, 27  # so many take a full step down to that
 # How far F may stray from its tangent: at the start in units of the first multipliers, and in a
 # step in units of the error that the step removes.
@@ -96,8 +99,17 @@ class InteriorPoint:
             of_slacks = self._on_bounds(dx) / s
             return Direction(of_slacks, change - of_slacks, dx)
 
-        predictor, move = mehrotra_directions(direction_for, s * w, centre=s @ w / s.size)
+        duality_gap = s @ w / s.size
+        predictor, move, centring = mehrotra_directions(
+            direction_for,
+            s * w,
+            duality_gap,
+            to_boundary=_TO_THE_BOUNDARY,
+            most_centring=_MOST_CENTRING,
+        )
         self.active = predictor.primal < predictor.dual
+        if move.longest_step(_TO_THE_BOUNDARY) < _LONG_ENOUGH:
+            move = _with_gondzios_correctors(direction_for, move, s * w, mu=centring * duality_gap)
         predicted, allowed = jacobian @ move.free, _BEND_IN_STEP * self.error
 
         def trial_at(length: float) -> tuple[Point, Array, float]:
@@ -109,8 +121,7 @@ class InteriorPoint:
             left = _root_mean_square(bend - self._on_variables(self.sign * taken))
             return point, multipliers + taken, left
 
-        fastest_fall = max(-move.primal.min(), -move.dual.min(), _TO_THE_BOUNDARY)
-        lengths = halvings(float(_TO_THE_BOUNDARY / fastest_fall), _HALVINGS)
+        lengths = halvings(move.longest_step(_TO_THE_BOUNDARY), _HALVINGS)
         found = backtrack(
             trial_at,
             (length for length in lengths if length > _SHORTEST_STEP),
@@ -127,6 +138,25 @@ class InteriorPoint:
 
     def _on_variables(self, by_bound: Array) -> Array:
         return np.bincount(self.variable, by_bound, self.unit.size).astype(float)
+
+
+def _with_gondzios_correctors(
+    direction_for: Callable[[Array], Direction], move: Direction, products: Array, mu: float
+) -> Direction:
+    """Lengthen a step, by aiming the few products that cut it short back to within 10 times μ.
+
+    Each corrector costs a solve with the same factors. They save a tenth to a fifth of the time.
+    """
+    for _ in range(_CORRECTORS):
+        length = move.longest_step(_TO_THE_BOUNDARY)
+        further = min(1.0, 1.5 * length + 0.2)  # the step that it hopes for
+        reached = products * (1 + further * move.primal) * (1 + further * move.dual)
+        correction = np.maximum(np.clip(reached, mu / 10, 10 * mu) - reached, -10 * mu)
+        corrected = direction_for(move.primal + move.dual + correction / products)
+        if not corrected.longest_step(_TO_THE_BOUNDARY) > _WORTHWHILE * length:
+            break
+        move = corrected
+    return move
 
 
 def _root_mean_square(values: Array) -> float:

@@ -92,8 +92,9 @@ def checked_endowments(utility: Utility, endowments: Any) -> tuple[Wealth, Axis,
     endowments, traders, goods = matched_table(endowments, "endowments", known.traders, known.goods)
     supply = np.ones(endowments.shape[0]) @ endowments
     if supply.max() == np.inf:
-        good = goods.label(supply.argmax())
-        raise ValueError(f"the endowments of {good} sum to infinity; use larger units")
+        raise ValueError(
+            f"the endowments of {goods.label(supply.argmax())} sum to infinity; use larger units"
+        )
     return Wealth(supply, endowments=endowments), traders, goods
 
 
@@ -128,8 +129,9 @@ class ExchangeModel(MarketModel):
         return None if parts[0].goods.size == n else parts
 
     def wealth_of(self, traders: Indices, goods: Indices) -> Wealth:
-        endowments = submatrix(self.demand.wealth.endowments, traders, goods)
-        return Wealth(self.supply[goods], endowments=endowments)
+        return Wealth(
+            self.supply[goods], endowments=submatrix(self.demand.wealth.endowments, traders, goods)
+        )
 
 
 class FisherModel(MarketModel):

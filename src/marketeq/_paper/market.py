@@ -53,6 +53,8 @@ class MarketModel(ABC):
             )
         self.demand = self.preferences.demand(wealth)
         self.default_method = "general" if self.has_firms else self.demand.default_method
+        # Whether prices alone settle what is bought and sold.
+        self.has_excess_demand = self.demand.single_valued and not self.has_firms
 
     @property
     @abstractmethod
@@ -91,11 +93,6 @@ class MarketModel(ABC):
     @abstractmethod
     def wealth_of(self, traders: Indices, goods: Indices) -> Wealth:
         """Return what these traders have of these goods, or of money."""
-
-    @property
-    def has_excess_demand(self) -> bool:
-        """Whether prices alone settle what is bought and sold."""
-        return self.demand.single_valued and not self.has_firms
 
     def incomes(self, prices: Array) -> Array:
         return self.demand.wealth.incomes(prices)

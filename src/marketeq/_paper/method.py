@@ -145,8 +145,9 @@ def solve_by_parts(
     whole = Answer(start * priced, 0, CONVERGED)
     done = 0
     for traders, goods in parts:
-        part_limits = limits.for_part(goods, whole.prices, done)
-        answer = method(market.subset(traders, goods), start[goods], part_limits)
+        answer = method(
+            market.subset(traders, goods), start[goods], limits.for_part(goods, whole.prices, done)
+        )
         # Nothing ties the scales of several parts together, so each keeps that of its start.
         scale = start[goods].sum() / answer.prices.sum() if len(parts) > 1 else 1.0
         whole.prices[goods] = answer.prices * scale

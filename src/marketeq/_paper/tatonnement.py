@@ -67,8 +67,9 @@ def solve(
     ):
         status = run(replace(limits, tol=np.nextafter(state.best_residual, 0)))
     reached = {10.0**-digits: int(k) for digits, k in enumerate(state.first_reached) if k >= 0}
-    details = {"first_reached": reached}
-    return Answer(state.best, state.iterations, status, state.message, details=details)
+    return Answer(
+        state.best, state.iterations, status, state.message, details={"first_reached": reached}
+    )
 
 
 def _next_prices(step: Any, k: int, prices: Array, excess: Array) -> Array:

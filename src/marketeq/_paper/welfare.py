@@ -65,8 +65,9 @@ def solve(
         answer = _solve_fisher(fisher, fisher_market.with_budgets(budgets), prices, limits)
         iterations += 1
         if not are_valid(answer.prices):
-            message = "the Fisher solver failed"
-            return dataclasses.replace(best, iterations=iterations, message=message)
+            return dataclasses.replace(
+                best, iterations=iterations, message="the Fisher solver failed"
+            )
         limits.report(iterations, answer.prices)
         if price_tol is not None and np.linalg.norm(answer.prices - prices) < price_tol:
             return Answer(answer.prices, iterations, SETTLED, allocation=answer.allocation)

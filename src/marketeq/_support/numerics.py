@@ -15,7 +15,7 @@ _Trial = TypeVar("_Trial")
 
 DIFFERENCE_STEP = 1e-7  # a relative change of prices, near the square root of rounding
 ARMIJO_SHARE = 1e-4  # the usual choice: nearly any real decrease is accepted
-_LEAST_PREDICTED_GAP = 1e-2  # a step aims to leave at least the cube of this share of the gap
+_LEAST_CENTRING = 1e-2**3  # a step aims to leave at least this share of the duality gap
 # A step goes this share of the way to the boundary: the first if blocked at once, and rising by
 # the second to 0.995 for a full step.
 _BOUNDARY_SHARE, _BOUNDARY_BONUS = 0.8, 0.195
@@ -99,9 +99,9 @@ class Direction(NamedTuple):
     dual: Array  # the same for the second
     free: Array  # the absolute change in any unknowns that have no bound
 
-    def longest_step(self) -> float:
-        """Return the longest step, up to 1, that leaves no pair negative."""
-        return 1 / max(1.0, -float(self.primal.min()), -float(self.dual.min()))
+    def longest_step(self, to_boundary: float = 1.0) -> float:
+        """Return the step, up to 1, that goes this share of the way to where a pair meets zero."""
+        return to_boundary / max(to_boundary, -float(self.primal.min()), -float(self.dual.min()))
 
     def safe_step(self) -> float:
         """Return a step that leaves them positive. One that is blocked soon leaves more room."""
@@ -115,22 +115,25 @@ def mehrotra_directions(
     centre: Array | float,
     goal: Array | float = 0.0,
     complementary: slice = slice(None),
-) -> tuple[Direction, Direction]:
-    """Return Mehrotra's (1992) predictor, and the corrected direction to take.
+    to_boundary: float = 1.0,
+    most_centring: float = 1.0,
+) -> tuple[Direction, Direction, float]:
+    """Return Mehrotra's (1992) predictor, the corrected direction to take, and its centring.
 
     ``products`` has the product of each pair, which is to end at ``goal``. That is 0 for the
     ``complementary`` pairs. On the central path at the present duality gap, it would be
     ``goal + centre``. ``direction_for`` solves Newton's equations for a wanted relative change in
     each product.
 
-    The predictor aims straight at the goal. The further it gets, the smaller the gap at which the
-    corrector aims. The corrector also allows for the predictor's second-order error.
+    The predictor aims straight at the goal. The further it gets, the smaller the *centring*: the
+    share of the gap that the corrector aims to leave. The corrector also allows for the predictor's
+    second-order error.
     """
     predictor = direction_for(goal / products - 1)
-    length = predictor.longest_step()
+    length = predictor.longest_step(to_boundary)
     second_order = predictor.primal * predictor.dual
     counted = products[complementary]
     curvature = length**2 * np.vdot(counted, second_order[complementary]) / counted.sum()
-    centring = np.clip(1 - length + curvature, _LEAST_PREDICTED_GAP, 1.0) ** 3
+    centring = np.clip((1 - length + curvature) ** 3, _LEAST_CENTRING, most_centring)
     change = (goal + centring * centre) / products - 1 - length * second_order
-    return predictor, direction_for(change)
+    return predictor, direction_for(change), centring
