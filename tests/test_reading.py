@@ -57,8 +57,8 @@ FAMILIES = [
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
 def test_utility_levels_are_the_formula_at_the_allocation(family, sigmas, utility, storage):
     weights, owned = draw()
-    utility = family(storage(weights), *sigmas)
-    for market in me.ExchangeMarket(utility, owned), me.FisherMarket(utility, [3, 1, 0.2, 5]):
+    built = family(storage(weights), *sigmas)
+    for market in me.ExchangeMarket(built, owned), me.FisherMarket(built, [3, 1, 0.2, 5]):
         solution = me.solve(market)
         bundles = sparse.csr_array(solution.allocation).toarray()
         expected = [utility(a, x, *sigmas) for a, x in zip(weights, bundles, strict=True)]
