@@ -1,9 +1,9 @@
 r"""Solve the smooth exchange program with Ipopt, an interior-point solver like the paper's LOQO.
 
-It is the program that the library gives SLSQP. With y = log p and ζ = log z, and for σ ≥ 1,
+It is the program that the library gives SLSQP. With y = log p and ζ = log ℓ, and for σ ≥ 1,
 
-    maximise t,  with  log Σ_i B_ij z_i - σ y_j - log q_j ≥ t                for each good,
-                       log Σ_k w_ik p_k - log Σ_k B_ik p_k^(1-σ) - ζ_i ≥ t   for each trader,
+    maximise μ,  with  log Σ_i B_ij ℓ_i - σ y_j - log q_j ≥ μ                for each good,
+                       log Σ_k w_ik p_k - log Σ_k B_ik p_k^(1-σ) - ζ_i ≥ μ   for each trader,
 
 and y summing to 0. Below σ = 1 the left sides change sign. The traders' constraints are formulated
 as equations. That loses nothing, since taking up a trader's slack only helps the goods, and
@@ -43,7 +43,7 @@ _SIGMA_TOL = 1e-6  # elasticities that are read from demand differ by less than 
 
 
 class Program:
-    """Evaluate the constraints and their derivatives at x = (y, ζ, t), of length n + m + 1.
+    """Evaluate the constraints and their derivatives at x = (y, ζ, μ), of length n + m + 1.
 
     There are as many constraints: those of the n goods, those of the m traders, and the sum of y.
     """
@@ -59,8 +59,8 @@ class Program:
 
     def start(self) -> Array:
         """Return the point with unit prices, at which every trader spends her income."""
-        levels = np.log(self.owned.sum(axis=1) / self.weights.sum(axis=1))
-        x = np.concatenate([np.zeros(self.n), levels, [0]])
+        log_levels = np.log(self.owned.sum(axis=1) / self.weights.sum(axis=1))
+        x = np.concatenate([np.zeros(self.n), log_levels, [0]])
         x[-1] = self.values(x)[:-1].min()
         return x
 
@@ -68,10 +68,10 @@ class Program:
         return np.exp(x[: self.n])
 
     def values(self, x: Array) -> Array:
-        y, levels = x[: self.n], x[self.n : -1]
+        y, log_levels = x[: self.n], x[self.n : -1]
         p = self.prices(x)
-        goods = np.log(np.exp(levels) @ self.weights / self.supply) - self.sigma * y
-        traders = np.log(self.owned @ p / (self.weights @ p ** (1 - self.sigma))) - levels
+        goods = np.log(np.exp(log_levels) @ self.weights / self.supply) - self.sigma * y
+        traders = np.log(self.owned @ p / (self.weights @ p ** (1 - self.sigma))) - log_levels
         return np.append(self.sign * np.append(goods, traders) - x[-1], y.sum())
 
     def jacobian(self, x: Array) -> Array:
@@ -115,8 +115,8 @@ class Program:
         share of a trader's income and of her spending, with the shape (m, n).
         """
         p = self.prices(x)
-        z = np.exp(x[self.n : -1])
-        terms = self.weights.T * z, self.owned * p, self.weights * p ** (1 - self.sigma)
+        levels = np.exp(x[self.n : -1])
+        terms = self.weights.T * levels, self.owned * p, self.weights * p ** (1 - self.sigma)
         return [each / each.sum(axis=1, keepdims=True) for each in terms]
 
 

@@ -1,4 +1,4 @@
-r"""The method "newton", the default for smooth demand: solve F(y) = log(demand / supply) = 0.
+r"""The method "newton", the default for smooth demand: solve Z(y) = log(demand / supply) = 0.
 
 Here y = log prices. An exchange market leaves their scale open, so there J - 11ᵀ/n stands in for
 the Jacobian J. The cheapest scheme goes first, and the next takes over when one stalls:
@@ -44,10 +44,10 @@ _LONGEST_STEP = 5.0  # in log prices; the linearisation says little about anythi
 _HALVINGS = 8
 
 _ANDERSON_MEMORY = 20  # past steps
-_ANDERSON_PATIENCE = 8  # steps allowed for each halving of ‖F‖
+_ANDERSON_PATIENCE = 8  # steps allowed for each halving of ‖Z‖
 _DEPENDENT = 1e-10  # past steps that are this close to dependent are left out of the mix
 _KRYLOV_VECTORS, _KRYLOV_RESTARTS = 100, 3
-_KRYLOV_ACCURACY = 1e-3, 0.05  # it follows max|F| between these
+_KRYLOV_ACCURACY = 1e-3, 0.05  # it follows max|Z| between these
 
 
 @dataclass
@@ -172,7 +172,7 @@ def _one_after_another(runs: Iterator[Iterator[Iterate]], best: _Progress) -> It
 
 
 def damped_newton(market: MarketModel, y: Array, tol: float, most: int) -> Iterator[Iterate]:
-    """Step until max|F| is at most ``tol``, ``most`` steps are taken, or progress ends."""
+    """Step until max|Z| is at most ``tol``, ``most`` steps are taken, or progress ends."""
     most = min(most, _NEWTON_STEPS)
     compiled = market.demand.compiled_market()
     if compiled is None or _dense_work(market) > _LARGE:
@@ -185,16 +185,16 @@ def damped_newton(market: MarketModel, y: Array, tol: float, most: int) -> Itera
 
 
 def _newton_steps(market: MarketModel, y: Array, tol: float) -> Iterator[Iterate]:
-    """Solve J d = -F, and halve the step until ‖F‖ falls. ``_compiled.steps`` has the same loop.
+    """Solve J d = -Z, and halve the step until ‖Z‖ falls. ``_compiled.steps`` has the same loop.
 
-    Demand costs far less than its Jacobian. So while full steps halve ‖F‖, J is kept, with
+    Demand costs far less than its Jacobian. So while full steps halve ‖Z‖, J is kept, with
     Broyden's updates. Each multiplies its inverse by I + u vᵀ, where v is an earlier step.
     """
-    f = market.demand.log_excess(y)
-    yield Iterate(y, np.abs(f).max(), steps=0)
+    Z = market.demand.log_excess(y)
+    yield Iterate(y, np.abs(Z).max(), steps=0)
     updates: list[tuple[Array, Array]] = []
     is_fresh = True  # whether this step computes J anew
-    while tol < np.abs(f).max() < np.inf:
+    while tol < np.abs(Z).max() < np.inf:
         with np.errstate(all="ignore"):
             if is_fresh:
                 with threads_for(_dense_work(market)):
@@ -203,34 +203,34 @@ def _newton_steps(market: MarketModel, y: Array, tol: float) -> Iterator[Iterate
                         jacobian -= 1 / y.size
                     factors, pivots, _ = lapack.dgetrf(jacobian)
                 updates.clear()
-                step = -lapack.dgetrs(factors, pivots, f)[0]
+                step = -lapack.dgetrs(factors, pivots, Z)[0]
             else:
-                last, step = step, -lapack.dgetrs(factors, pivots, f)[0]
+                last, step = step, -lapack.dgetrs(factors, pivots, Z)[0]
                 for u, v in updates:
                     step += u * (v @ step)
-                # The new update makes the inverse map the last change of F to the last step.
+                # The new update makes the inverse map the last change of Z to the last step.
                 u = step / (last @ last - last @ step)
                 updates.append((u, last))
                 step += u * (last @ step)
-            found = _line_search(market, y, f, step, _HALVINGS if is_fresh else 1)
+            found = _line_search(market, y, Z, step, _HALVINGS if is_fresh else 1)
             if found is None:
                 if is_fresh:
                     return
                 is_fresh = True
                 continue
             length, moved = found
-            is_fresh = length < 1 or np.linalg.norm(moved) > 0.5 * np.linalg.norm(f)
-        y, f = y + length * step, moved
-        yield Iterate(y, np.abs(f).max())
+            is_fresh = length < 1 or np.linalg.norm(moved) > 0.5 * np.linalg.norm(Z)
+        y, Z = y + length * step, moved
+        yield Iterate(y, np.abs(Z).max())
 
 
 def _line_search(
-    market: MarketModel, y: Array, f: Array, step: Array, tries: int
+    market: MarketModel, y: Array, Z: Array, step: Array, tries: int
 ) -> tuple[float, Array] | None:
-    """Return a length of the step at which ‖F‖ is smaller, and F there."""
+    """Return a length of the step at which ‖Z‖ is smaller, and Z there."""
     if not np.isfinite(step).all():  # the Jacobian is singular
         return None
-    norm = float(np.linalg.norm(f))
+    norm = float(np.linalg.norm(Z))
     return backtrack(
         lambda length: market.demand.log_excess(y + length * step),
         halvings(_LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max()), tries),
@@ -242,56 +242,56 @@ def _line_search(
 
 
 def anderson(market: MarketModel, y: Array) -> Iterator[Iterate]:
-    """Accelerate the update y ← y + F / σ, which is exact where no good affects another.
+    """Accelerate the update y ← y + Z / σ, which is exact where no good affects another.
 
-    Each step mixes the latest points with the weights that make the mix of their F smallest.
+    Each step mixes the latest points with the weights that make the mix of their Z smallest.
     """
     rate = 1 / market.demand.elasticity
     points: list[Array] = []
     values: list[Array] = []
     patience = Patience(_ANDERSON_PATIENCE)
-    while np.isfinite(f := market.demand.log_excess(y)).all():
-        yield Iterate(y, np.abs(f).max(), steps=1 if points else 0)
-        if not patience.lasts(float(np.linalg.norm(f))):
+    while np.isfinite(Z := market.demand.log_excess(y)).all():
+        yield Iterate(y, np.abs(Z).max(), steps=1 if points else 0)
+        if not patience.lasts(float(np.linalg.norm(Z))):
             return
         points = [*points[-_ANDERSON_MEMORY:], y]
-        values = [*values[-_ANDERSON_MEMORY:], f]
+        values = [*values[-_ANDERSON_MEMORY:], Z]
         moves, changes = np.diff(points, axis=0), np.diff(values, axis=0)
         sizes = np.maximum(np.linalg.norm(changes, axis=1), np.finfo(float).tiny)
-        mix = np.linalg.lstsq(changes.T / sizes, f, rcond=_DEPENDENT)[0] / sizes
-        step = rate * (f - mix @ changes) - mix @ moves
+        mix = np.linalg.lstsq(changes.T / sizes, Z, rcond=_DEPENDENT)[0] / sizes
+        step = rate * (Z - mix @ changes) - mix @ moves
         y = y + step * _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
 
 
 def newton_krylov(market: MarketModel, y: Array, limits: Limits) -> Iterator[Iterate]:
-    """Take damped Newton steps, solved by GMRES with differences of F in place of the Jacobian."""
-    f = market.demand.log_excess(y)
+    """Take damped Newton steps, solved by GMRES with differences of Z in place of the Jacobian."""
+    Z = market.demand.log_excess(y)
     for _ in range(_NEWTON_STEPS):
-        if not np.isfinite(f).all():
+        if not np.isfinite(Z).all():
             return
         try:
-            step = _krylov_step(market, y, f, limits)
+            step = _krylov_step(market, y, Z, limits)
         except TimeoutError:
             return
-        if (found := _line_search(market, y, f, step, _HALVINGS)) is None:
+        if (found := _line_search(market, y, Z, step, _HALVINGS)) is None:
             return
-        length, f = found
+        length, Z = found
         y = y + length * step
-        yield Iterate(y, np.abs(f).max())
+        yield Iterate(y, np.abs(Z).max())
 
 
-def _krylov_step(market: MarketModel, y: Array, f: Array, limits: Limits) -> Array:
+def _krylov_step(market: MarketModel, y: Array, Z: Array, limits: Limits) -> Array:
     def jacobian_times(direction: Array) -> Array:
         if limits.seconds_left() <= 0:
             raise TimeoutError
         h = DIFFERENCE_STEP / max(np.abs(direction).max(), 1e-300)
-        product = (market.demand.log_excess(y + h * direction) - f) / h
+        product = (market.demand.log_excess(y + h * direction) - Z) / h
         return product - direction.mean() if market.scale_is_free else product
 
     step, _ = gmres(
         LinearOperator((y.size, y.size), jacobian_times, dtype=float),
-        -f,
-        rtol=np.clip(np.abs(f).max(), *_KRYLOV_ACCURACY),
+        -Z,
+        rtol=np.clip(np.abs(Z).max(), *_KRYLOV_ACCURACY),
         restart=_KRYLOV_VECTORS,
         maxiter=_KRYLOV_RESTARTS,
     )

@@ -163,7 +163,7 @@ def newton_steps(
 ) -> tuple[int, float]:
     """Run the loop of ``_beyond.newton._newton_steps``, which explains it.
 
-    Move ``y`` in place, noting each step in a row of ``trail``. Return the steps and max|F|.
+    Move ``y`` in place, noting each step in a row of ``trail``. Return the steps and max|Z|.
     """
     n, most = y.size, len(trail)
     shares = new_shares(market)

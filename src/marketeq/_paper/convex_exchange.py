@@ -1,33 +1,33 @@
 r"""The convex programs for CES exchange markets (Codenotti et al., 2005), in two forms.
 
-**The smooth form** has n + m unknowns. With B = a^σ, trader i buys B_ij z_i p_j^-σ of good j,
-where the unknown z_i scales her bundle. So she spends z_i D_i, where D_i = Σ_k B_ik p_k^(1-σ), out
-of the income I_i = Σ_k w_ik p_k. With the supplies q, and for σ ≥ 1, the program is
+**The smooth form** has n + m unknowns. With B = a^σ, trader i buys B_ij ℓ_i p_j^-σ of good j,
+where the unknown level ℓ_i scales her bundle. So she spends ℓ_i D_i out of her income I_i, where
+D_i = Σ_k B_ik p_k^(1-σ) and I_i = Σ_k w_ik p_k. With the supplies q and σ ≥ 1, the program is
 
-    maximise t,  with  log(demand_j / q_j) ≥ t  and  log(I_i / (z_i D_i)) ≥ t.
+    maximise μ,  with  log(demand_j / q_j) ≥ μ  and  log(I_i / (ℓ_i D_i)) ≥ μ.
 
-For 1/2 ≤ σ ≤ 1 both logarithms are at most -t instead. By Walras' law the optimum is t = 0. For any
-t the constraints describe a convex set in s = p^σ and z. Each bounds a ratio of a concave and a
+For 1/2 ≤ σ ≤ 1 both logarithms are at most -μ instead. By Walras' law the optimum is μ = 0. For any
+μ the constraints describe a convex set in s = p^σ and ℓ. Each bounds a ratio of a concave and a
 convex function, so every local optimum is global, in any coordinates. SLSQP is given log p and
-log z, which keeps it in the domain, and in scale where s spans many orders of magnitude.
+log ℓ, which keeps it in the domain, and in scale where s spans many orders of magnitude.
 
-**The conic form** works in s and z, as ratios to their values at the reference prices of
+**The conic form** works in s and ℓ, as ratios to their values at the reference prices of
 ``convex_cones``, which also defines the power mean M. Take one σ for all at first. Trader i buys
-z_i / s_j times the reference quantity of good j. Her income to the power σ, and her cost of living
+ℓ_i / s_j times the reference quantity of good j. Her income to the power σ, and her cost of living
 to the power σ, are
 
     Y_i = M_{1/σ}(s), weighted by shares of income;  C_i = M_{1/σ-1}(s), by shares of spending.
 
-The program maximises a margin t, with Σ s = n and every good's demand equal to its supply, which
-is linear in s and z, and with
+The program maximises a margin μ, with Σ s = n and every good's demand equal to its supply, which
+is linear in s and ℓ, and with
 
-    σ ≥ 1:        z_i + t ≤ Y_i^(1/σ) C_i^(1-1/σ)    (nobody overspends; Y and C are concave)
-    1/2 ≤ σ ≤ 1:  Y_i ≤ (z_i - t)^σ C_i^(1-σ)        (nobody underspends; Y is convex, C concave)
+    σ ≥ 1:        ℓ_i + μ ≤ Y_i^(1/σ) C_i^(1-1/σ)    (nobody overspends; Y and C are concave)
+    1/2 ≤ σ ≤ 1:  Y_i ≤ (ℓ_i - μ)^σ C_i^(1-σ)        (nobody underspends; Y is convex, C concave)
 
-Again the optimum is t = 0, with every constraint tight. At σ = 1 it is a linear program.
+Again the optimum is μ = 0, with every constraint tight. At σ = 1 it is a linear program.
 
 With one σ_i a trader, all on one side of 1, s = p^S for the σ_i farthest from 1. The orders of the
-means are 1/S and (1 - σ_i)/S, and a trader buys (z_i / s_j)^(σ_i/S). Demand times s_j is then
+means are 1/S and (1 - σ_i)/S, and a trader buys (ℓ_i / s_j)^(σ_i/S). Demand times s_j is then
 concave (σ ≥ 1) or convex (σ ≤ 1), so demand is only bounded by supply, from below or from above.
 """
 
@@ -70,7 +70,7 @@ _SCALES = ((10.0, 10.0), (100.0, 1.0), (1.0, 100.0), (1.0, 1.0))
 
 
 class Margins:
-    """The n + m logarithms as functions of x = (log p, log z), signed to be at least t."""
+    """The n + m logarithms as functions of x = (log p, log ℓ), signed to be at least μ."""
 
     @np.errstate(divide="ignore")
     def __init__(self, market: MarketModel) -> None:
@@ -84,8 +84,8 @@ class Margins:
     def point(self, log_prices: Array) -> Array:
         """Return the x at which every trader spends exactly her income."""
         _, spent, earned = self._logs(np.append(log_prices, np.zeros(self._sigma.size)))
-        log_z = special.logsumexp(earned, axis=1) - special.logsumexp(spent, axis=1)
-        return np.append(log_prices, log_z)
+        log_levels = special.logsumexp(earned, axis=1) - special.logsumexp(spent, axis=1)
+        return np.append(log_prices, log_levels)
 
     def values(self, x: Array) -> Array:
         bought, spent, earned = self._logs(x)
@@ -102,8 +102,8 @@ class Margins:
 
     def _logs(self, x: Array) -> tuple[Array, Array, Array]:
         """Return the logarithms of what each trader buys of, spends on and earns from each good."""
-        log_prices, log_z = np.split(x, [self._log_supply.size])
-        bought = self._log_weights + log_z[:, None] - self._sigma * log_prices
+        log_prices, log_levels = np.split(x, [self._log_supply.size])
+        bought = self._log_weights + log_levels[:, None] - self._sigma * log_prices
         return bought, bought + log_prices, self._log_owned + log_prices
 
 
@@ -133,7 +133,7 @@ def _run_slsqp(
 ) -> tuple[str, int, Proposal]:
     """Run from the best point so far. Return SLSQP's status, its iterations and its best point.
 
-    Its unknowns are (log p, log z, t), in a unit that makes the worst margin ``margin_scale``.
+    Its unknowns are (log p, log ℓ, μ), in a unit that makes the worst margin ``margin_scale``.
     """
     n = search.best.prices.size
     start = margins.point(roughly_clearing(search.market, np.log(search.best.prices)))
@@ -189,9 +189,9 @@ def _conic_program(market: MarketModel, log_prices: Array, scaling: float) -> Co
     m, n = reference.of_demand.shape
     are_substitutes = sigma.min() >= 1
     S = sigma.max() if are_substitutes else sigma.min()
-    s, z, income, cost, margin = (cp.Variable(shape) for shape in (n, m, m, m, ()))
+    s, level, income, cost, margin = (cp.Variable(shape) for shape in (n, m, m, m, ()))
 
-    constraints = [cp.sum(s) == n, s >= 0, *_markets_clear(reference, s, z, sigma / S, scaling)]
+    constraints = [cp.sum(s) == n, s >= 0, *_markets_clear(reference, s, level, sigma / S, scaling)]
     terms, goods = _terms(reference.of_earnings, scaling)
     bounded_by_mean = below_mean if are_substitutes else above_mean
     constraints += bounded_by_mean(income, s[goods], terms, np.full(m, 1 / S))
@@ -202,9 +202,9 @@ def _conic_program(market: MarketModel, log_prices: Array, scaling: float) -> Co
     one_term_each = Terms(np.arange(m), np.ones(m), np.ones(m))
     if are_substitutes:
         affordable, cones = power_sum(cost, income, one_term_each, 1 / sigma)
-        constraints += [*cones, z + margin <= affordable]
+        constraints += [*cones, level + margin <= affordable]
     else:
-        spending, cones = power_sum(cost, z - margin, one_term_each, sigma)
+        spending, cones = power_sum(cost, level - margin, one_term_each, sigma)
         constraints += [*cones, income <= spending]
 
     def read() -> list[Proposal]:
@@ -215,11 +215,11 @@ def _conic_program(market: MarketModel, log_prices: Array, scaling: float) -> Co
 
 
 def _markets_clear(
-    reference: Reference, s: cp.Variable, z: cp.Variable, power: Array, scaling: float
+    reference: Reference, s: cp.Variable, level: cp.Variable, power: Array, scaling: float
 ) -> list[cp.Constraint]:
     """Compare demand with supply, both times s. ``power`` is σ_i / S for each trader."""
     terms, traders = _terms(reference.of_demand.T, scaling)
-    demand, cones = power_sum(s, z[traders], terms, power[traders])
+    demand, cones = power_sum(s, level[traders], terms, power[traders])
     supply = cp.multiply(reference.supply, s)
     if (power == 1).all():
         return [demand == supply]
