@@ -94,7 +94,8 @@ def find_equilibria(
     --------
     >>> import marketeq as me
     >>> utility = me.CES.from_shares([[4, 1], [1, 4]], sigma=0.2)
-    >>> for found in me.find_equilibria(me.ExchangeMarket(utility, [[12, 1], [1, 12]])):
+    >>> market = me.ExchangeMarket(utility, [[12, 1], [1, 12]])
+    >>> for found in me.find_equilibria(market):
     ...     print(found.prices.round(3), found.index, found.stable)
     [0.113 0.887] 1 True
     [0.5 0.5] -1 False

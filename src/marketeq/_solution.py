@@ -117,7 +117,8 @@ class Solution:
         Examples
         --------
         >>> import marketeq as me
-        >>> market = me.FisherMarket(me.CES([[1, 1]], sigma=1), budgets=[1], supply=[2, 8])
+        >>> utility = me.CES([[1, 1]], sigma=1)
+        >>> market = me.FisherMarket(utility, budgets=[1], supply=[2, 8])
         >>> me.solve(market).utilities.round(6)
         array([4.])
         """
@@ -133,7 +134,8 @@ class Solution:
         >>> import pandas as pd
         >>> import marketeq as me
         >>> values = pd.DataFrame({"tea": [3], "cake": [1]}, index=["Inn"])
-        >>> solution = me.solve(me.FisherMarket(me.CES(values, sigma=1), budgets=[4]))
+        >>> utility = me.CES(values, sigma=1)
+        >>> solution = me.solve(me.FisherMarket(utility, budgets=[4]))
         >>> solution.price_table().round(6).to_dict()
         {'tea': 3.0, 'cake': 1.0}
         """
@@ -149,7 +151,8 @@ class Solution:
         >>> import pandas as pd
         >>> import marketeq as me
         >>> values = pd.DataFrame({"tea": [1, 1]}, index=["Inn", "Pub"])
-        >>> solution = me.solve(me.FisherMarket(me.CES(values, sigma=1), budgets=[3, 1]))
+        >>> utility = me.CES(values, sigma=1)
+        >>> solution = me.solve(me.FisherMarket(utility, budgets=[3, 1]))
         >>> solution.allocation_table()["tea"].round(6).to_dict()
         {'Inn': 0.75, 'Pub': 0.25}
         """

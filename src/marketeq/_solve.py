@@ -91,7 +91,8 @@ def solve(
     Examples
     --------
     >>> import marketeq as me
-    >>> market = me.ExchangeMarket(me.CES([[1, 3], [1, 1]], sigma=1), [[1, 0], [0, 1]])
+    >>> utility = me.CES([[1, 3], [1, 1]], sigma=1)
+    >>> market = me.ExchangeMarket(utility, endowments=[[1, 0], [0, 1]])
     >>> solution = me.solve(market)
     >>> solution.converged, solution.prices.round(6)
     (True, array([0.4, 0.6]))

@@ -81,8 +81,10 @@ def sweep(
     Examples
     --------
     >>> import marketeq as me
-    >>> cells = [dict(family="uniform", n=n, sigma_top=2, sigma_bottom=0.5) for n in (3, 6)]
-    >>> table = me.sweep(me.generators.paper_market, {"default": me.solve}, cells, runs=2)
+    >>> kind = dict(family="uniform", sigma_top=2, sigma_bottom=0.5)
+    >>> cells = [dict(kind, n=3), dict(kind, n=6)]
+    >>> build = me.generators.paper_market
+    >>> table = me.sweep(build, {"default": me.solve}, cells, runs=2)
     >>> table.groupby("n")["converged"].sum().to_dict()
     {3: 2, 6: 2}
     """

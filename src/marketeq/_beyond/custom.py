@@ -43,7 +43,9 @@ class CustomMarket(Market):
     Examples
     --------
     >>> import marketeq as me
-    >>> market = me.CustomMarket(lambda p: p.sum() / p * [0.25, 0.75] - 1, supply=[1, 1])
+    >>> def excess_demand(prices):
+    ...     return prices.sum() / prices * [0.25, 0.75] - 1
+    >>> market = me.CustomMarket(excess_demand, supply=[1, 1])
     >>> me.solve(market).prices.round(6)
     array([0.25, 0.75])
     """

@@ -65,7 +65,8 @@ class Firms:
     Examples
     --------
     >>> import marketeq as me
-    >>> me.Firms(me.Leontief([[0, 1, 1]]), outputs=[[2, 0, 0]], taxes=[[0, 0, 0.5]])
+    >>> technology = me.Leontief([[0, 1, 1]])
+    >>> me.Firms(technology, outputs=[[2, 0, 0]], taxes=[[0, 0, 0.5]])
     <Firms: 1 firm, 3 goods, Leontief technology>
     """
 
@@ -110,8 +111,10 @@ class Firms:
         Examples
         --------
         >>> import marketeq as me
-        >>> mill = me.Firms.from_benchmark([[0, 40, 60]], [[100, 0, 0]], sigma=1)
-        >>> economy = me.ProductionEconomy(me.CES([[1, 0, 0]], 1), [[0, 40, 60]], mill)
+        >>> inputs, outputs = [[0, 40, 60]], [[100, 0, 0]]
+        >>> mill = me.Firms.from_benchmark(inputs, outputs, sigma=1)
+        >>> utility = me.CES([[1, 0, 0]], sigma=1)
+        >>> economy = me.ProductionEconomy(utility, [[0, 40, 60]], mill)
         >>> solution = me.solve(economy, numeraire=1)
         >>> solution.prices.round(6), solution.activity.round(6)
         (array([1., 1., 1.]), array([1.]))
@@ -145,8 +148,12 @@ class Firms:
         Examples
         --------
         >>> import marketeq as me
-        >>> mill = me.Firms.from_benchmark([[0, 80]], [[100, 0]], sigma=0, taxes=[[0, 0.25]])
-        >>> economy = me.ProductionEconomy(me.CES([[1, 0]], 1), [[0, 80]], mill.with_taxes(None))
+        >>> mill = me.Firms.from_benchmark(
+        ...     [[0, 80]], [[100, 0]], sigma=0, taxes=[[0, 0.25]]
+        ... )
+        >>> untaxed = mill.with_taxes(None)
+        >>> utility = me.CES([[1, 0]], sigma=1)
+        >>> economy = me.ProductionEconomy(utility, [[0, 80]], untaxed)
         >>> me.solve(economy, numeraire=1).prices.round(6)
         array([0.8, 1. ])
         """
@@ -235,7 +242,8 @@ class ProductionEconomy(Market):
     --------
     >>> import marketeq as me
     >>> bakery = me.Firms(me.Leontief([[0, 1]]), outputs=[[2, 0]])
-    >>> economy = me.ProductionEconomy(me.CES([[1, 1]], sigma=1), [[0, 10]], bakery)
+    >>> utility = me.CES([[1, 1]], sigma=1)
+    >>> economy = me.ProductionEconomy(utility, [[0, 10]], bakery)
     >>> solution = me.solve(economy, numeraire=1)
     >>> solution.prices.round(6), solution.activity.round(6)
     (array([0.5, 1. ]), array([5.]))

@@ -45,7 +45,8 @@ class Linear(Utility):
     Examples
     --------
     >>> import marketeq as me
-    >>> market = me.FisherMarket(me.Linear([[2, 1], [1, 2]]), budgets=[5, 1])
+    >>> utility = me.Linear([[2, 1], [1, 2]])
+    >>> market = me.FisherMarket(utility, budgets=[5, 1])
     >>> me.solve(market).prices.round(6)
     array([4., 2.])
     """
@@ -147,7 +148,8 @@ class Leontief(Utility):
     Examples
     --------
     >>> import marketeq as me
-    >>> me.solve(me.FisherMarket(me.Leontief([[2, 1]]), budgets=[1])).prices.round(6)
+    >>> market = me.FisherMarket(me.Leontief([[2, 1]]), budgets=[1])
+    >>> me.solve(market).prices.round(6)
     array([1., 0.])
     """
 

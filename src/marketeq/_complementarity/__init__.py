@@ -86,7 +86,8 @@ class MCPResult:
         Examples
         --------
         >>> import marketeq as me
-        >>> result = me.solve_mcp(lambda x: x - [2, -1], None, {"tea": 0, "cake": 0})
+        >>> start = {"tea": 0, "cake": 0}
+        >>> result = me.solve_mcp(lambda x: x - [2, -1], None, start)
         >>> result.table().round(6).to_dict()
         {'x': {'tea': 2.0, 'cake': 0.0}, 'F': {'tea': 0.0, 'cake': 1.0}}
         """
@@ -188,7 +189,10 @@ def solve_mcp(
 
     Examples
     --------
-    >>> result = solve_mcp(lambda x: [x[0] ** 2 - 4, x[0] + x[1]], None, [1, 1])
+    >>> import marketeq as me
+    >>> def F(x):
+    ...     return [x[0] ** 2 - 4, x[0] + x[1]]
+    >>> result = me.solve_mcp(F, jacobian=None, x0=[1, 1])
     >>> result.status, result.x.round(6).tolist()
     ('converged', [2.0, 0.0])
     """

@@ -89,10 +89,11 @@ def read_market(
     Examples
     --------
     >>> import pathlib, tempfile
+    >>> import marketeq as me
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "values.csv")
     ...     _ = file.write_text("buyer;tea;cake\nInn;1,5;1\nPub;0;2\n")
-    ...     market = read_market(file)
+    ...     market = me.read_market(file)
     >>> market.traders, market.goods
     (('Inn', 'Pub'), ('tea', 'cake'))
     """

@@ -57,7 +57,8 @@ class CES(Utility):
         Examples
         --------
         >>> import marketeq as me
-        >>> market = me.FisherMarket(me.CES.from_shares([[9, 1]], sigma=2), budgets=[4])
+        >>> utility = me.CES.from_shares([[9, 1]], sigma=2)
+        >>> market = me.FisherMarket(utility, budgets=[4])
         >>> me.solve(market).prices.round(6)
         array([3., 1.])
         """
@@ -89,7 +90,8 @@ class NestedCES(Utility):
     Examples
     --------
     >>> import marketeq as me
-    >>> utility = me.NestedCES([[1, 1, 1]], 1, 2, nests=["food", "food", "fuel"])
+    >>> nests = ["food", "food", "fuel"]
+    >>> utility = me.NestedCES([[1, 1, 1]], 1, 2, nests)
     >>> me.solve(me.FisherMarket(utility, budgets=[4])).prices.round(6)
     array([1., 1., 2.])
     """
@@ -117,8 +119,10 @@ class NestedCES(Utility):
         Examples
         --------
         >>> import marketeq as me
-        >>> utility = me.NestedCES.from_shares([[5, 3, 2]], 0.5, 2, ["food", "food", "fuel"])
-        >>> me.solve(me.FisherMarket(utility, budgets=[10], supply=[5, 3, 2])).prices.round(6)
+        >>> nests = ["food", "food", "fuel"]
+        >>> utility = me.NestedCES.from_shares([[5, 3, 2]], 0.5, 2, nests)
+        >>> market = me.FisherMarket(utility, [10], supply=[5, 3, 2])
+        >>> me.solve(market).prices.round(6)
         array([1., 1., 1.])
         """
         preferences = CESPreferences.nested(shares, "shares", sigma_top, sigma_bottom, nests)

@@ -30,7 +30,8 @@ class ExchangeMarket(Market):
     Examples
     --------
     >>> import marketeq as me
-    >>> market = me.ExchangeMarket(me.CES([[1, 3], [1, 1]], sigma=1), [[1, 0], [0, 1]])
+    >>> utility = me.CES([[1, 3], [1, 1]], sigma=1)
+    >>> market = me.ExchangeMarket(utility, endowments=[[1, 0], [0, 1]])
     >>> market.excess_demand([1, 1]).round(6)
     array([-0.25,  0.25])
     """
@@ -60,7 +61,8 @@ class FisherMarket(Market):
     Examples
     --------
     >>> import marketeq as me
-    >>> market = me.FisherMarket(me.CES([[1, 3]], sigma=1), budgets=[8], supply=[2, 2])
+    >>> utility = me.CES([[1, 3]], sigma=1)
+    >>> market = me.FisherMarket(utility, budgets=[8], supply=[2, 2])
     >>> market.excess_demand([1, 1]).round(6)
     array([0., 4.])
     """

@@ -159,7 +159,8 @@ class Market:
         Examples
         --------
         >>> import marketeq as me
-        >>> me.FisherMarket(me.CES([[1, 3]], sigma=1), budgets=[8]).demand([1, 2]).round(6)
+        >>> market = me.FisherMarket(me.CES([[1, 3]], sigma=1), budgets=[8])
+        >>> market.demand([1, 2]).round(6)
         array([[2., 3.]])
         """
         model = self._model
