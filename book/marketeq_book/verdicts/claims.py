@@ -319,7 +319,7 @@ def _tatonnement_table(figure: str, runs: Runs, choices: list[str]) -> Finding:
     return _finding(
         f"Figure {figure}",
         f"On the {figures.FAMILIES[figure]} family, tâtonnement "
-        f"{_describe_failures(figure, 'σt < σb')}. A table has its iterations.",
+        f"{_describe_failures(figure, 'σt < σb')}, and takes the iterations in the paper's table.",
         "tatonnement.ipynb#figures-5-and-6",
         choices,
         lambda _: checks.tatonnement_table(figure, runs[figure], yardstick=runs["6"]),
